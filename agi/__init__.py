@@ -1,0 +1,1 @@
+"""All that speaks to Asterisk. Nothing in this package is public Python API."""

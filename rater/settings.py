@@ -1,0 +1,99 @@
+"""Settings: one TOML file, overridden by `RATER_*` variables."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from rater.errors import RaterError
+from rater.textfile import read_toml
+
+SYSTEM_FILE = Path("/etc/callrater/callrater.toml")
+MAX_CALL_SECONDS = 24 * 3600
+
+
+class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    data_dir: str = ""
+    tariff_dir: str = ""
+    cache_dir: str = ""
+    redis_url: str = ""
+    archive_url: str = ""
+    numbering_plan: str = "at"
+    max_call_seconds: Annotated[int, Meta(ge=1, le=MAX_CALL_SECONDS)] = 4 * 3600
+    ring_seconds: Annotated[int, Meta(ge=1, le=600)] = 120
+    legal_cutoff: bool = False
+    announcements: dict[str, str] = {}
+    listen: str = "127.0.0.1:4573"
+    allowed_peers: tuple[str, ...] = ()
+    log_format: Literal["auto", "json", "console"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_file: str = ""
+    mask_numbers: bool = True
+
+    @property
+    def data_path(self) -> Path:
+        return _folder(self.data_dir, "XDG_DATA_HOME", ".local/share")
+
+    @property
+    def cache_path(self) -> Path:
+        return _folder(self.cache_dir, "XDG_CACHE_HOME", ".cache")
+
+    @property
+    def tariff_path(self) -> Path:
+        return Path(self.tariff_dir).expanduser() if self.tariff_dir else self.data_path / "tariffs"
+
+
+def _folder(configured: str, xdg_variable: str, below_home: str) -> Path:
+    if configured:
+        return Path(configured).expanduser().absolute()
+    return Path(os.environ.get(xdg_variable) or Path.home() / below_home) / "callrater"
+
+
+def settings_file(environ: Mapping[str, str] = os.environ) -> Path | None:
+    if named := environ.get("RATER_CONFIG"):
+        return Path(named).absolute()
+    return SYSTEM_FILE if SYSTEM_FILE.exists() else None
+
+
+def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
+    path = settings_file(environ)
+    values = read_toml(path) if path else {}
+    if path:
+        _convert(values, str(path))
+        # Asterisk, systemd and a shell each have another working directory.
+        for name in ("data_dir", "tariff_dir", "cache_dir", "log_file"):
+            if values.get(name):
+                values[name] = str(path.parent / Path(values[name]).expanduser())
+    for name in Settings.__struct_fields__:
+        variable = f"RATER_{name.upper()}"
+        if variable in environ:
+            values[name] = _from_variable(name, variable, environ[variable])
+            _convert({name: values[name]}, variable)
+    return _convert(values, "settings")
+
+
+def _from_variable(name: str, variable: str, text: str) -> Any:
+    default = getattr(Settings(), name)
+    if isinstance(default, str) or not text.lstrip().startswith(("[", "{")):
+        return text.replace(",", " ").split() if isinstance(default, tuple) else text
+    try:
+        return msgspec.json.decode(text)
+    except msgspec.DecodeError as error:
+        raise RaterError(f"{variable}: {error}") from error
+
+
+def _convert(values: dict[str, Any], source: str) -> Settings:
+    try:
+        return msgspec.convert(values, Settings, strict=False)
+    except msgspec.ValidationError as error:
+        raise RaterError(f"{source}: {str(error).replace('`$.', '`')}") from error
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    if not (host and port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 65536):
+        raise RaterError(f"{address!r} is not an address; write it like 127.0.0.1:4573")
+    return host.strip("[]"), int(port)

@@ -1,0 +1,1 @@
+"""Redis for live state, SQL for the archive."""

@@ -14,24 +14,48 @@ from rater.textfile import read_toml
 SYSTEM_FILE = Path("/etc/callrater/callrater.toml")
 MAX_CALL_SECONDS = 24 * 3600
 
+Refusal = Literal[
+    "default",
+    "invalid_number",
+    "unknown_subscriber",
+    "barred",
+    "barred_premium",
+    "barred_satellite",
+    "fraud_limit",
+    "no_credit",
+    "spend_limit",
+    "no_price",
+    "unavailable",
+]
+SoundFile = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_./&-]{0,200}\Z")]
+
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     data_dir: str = ""
     tariff_dir: str = ""
     cache_dir: str = ""
     redis_url: str = ""
+    redis_timeout: Annotated[float, Meta(ge=0.01, le=30)] = 0.5
+    redis_replicas: Annotated[int, Meta(ge=0, le=9)] = 0
     archive_url: str = ""
     numbering_plan: str = "at"
     max_call_seconds: Annotated[int, Meta(ge=1, le=MAX_CALL_SECONDS)] = 4 * 3600
     ring_seconds: Annotated[int, Meta(ge=1, le=600)] = 120
+    grace_seconds: Annotated[int, Meta(ge=1, le=3600)] = 60
+    slice_seconds: Annotated[int, Meta(ge=2, le=3600)] = 60
     legal_cutoff: bool = False
-    announcements: dict[str, str] = {}
+    announcements: dict[Refusal, SoundFile] = {}
     listen: str = "127.0.0.1:4573"
     allowed_peers: tuple[str, ...] = ()
     log_format: Literal["auto", "json", "console"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_file: str = ""
     mask_numbers: bool = True
+
+    def announcement_for(self, reason: str) -> str:
+        sounds = {str(name): sound for name, sound in self.announcements.items()}
+        family = "barred" if reason.startswith("barred") else "default"
+        return sounds.get(reason, sounds.get(family, sounds.get("default", "")))
 
     @property
     def data_path(self) -> Path:

@@ -1,0 +1,182 @@
+"""Call setup: allow the call and reserve for it, or refuse it and write its CDR."""
+
+from contextlib import suppress
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rater.control.barring import barred_by, is_risky
+from rater.control.core import Core, request_for, tries
+from rater.control.fraud import add_fraud_limits, raise_alarm
+from rater.control.grant import Grant, grant_from, slice_end
+from rater.control.tickets import issue_ticket, note_destination, note_tariff, period_of
+from rater.errors import InvalidNumber, NoPrice, TariffError
+from rater.numbering import Destination
+from rater.store.books import Funds, Request
+from rater.store.holds import Hold, Ticket, decode_hold
+from rater.store.records import Cdr, Entry, Terms
+
+_SHORT_OF = {
+    "no_credit": "the free credit does not pay for the first increment",
+    "spend_limit": "the period's spend limit is reached",
+    "fraud_limit": "the limit max_spend_per_hour is reached",
+}
+
+
+class Attempt(Struct, frozen=True):
+    call_id: str
+    subscriber: str
+    dialled: str
+    started_at: float
+
+
+class Refusal(Struct, frozen=True):
+    reason: str
+    detail: str = ""
+    call_class: str = ""
+
+
+class _Decision(Struct):
+    request: Request
+    outcome: Hold | Refusal
+    destination: Destination | None = None
+
+
+async def authorize(
+    core: Core, attempt: Attempt, now: float, pbx: str = ""
+) -> Hold | Refusal | Destination:
+    """A bare Destination is an emergency number, to be dialled with no reservation and no limit.
+
+    `pbx` names the AMI connection that will extend the call, which makes a slice enough.
+    """
+    with suppress(InvalidNumber):
+        destination = core.plan.classify(attempt.dialled)
+        if destination.call_class == "emergency":
+            return destination
+    subscriber = attempt.subscriber
+    funds = core.books.guess(subscriber)
+    over_limit = ""
+    for _ in tries():
+        decision = _decide(core, attempt, funds, now, pbx, over_limit)
+        outcome = decision.outcome
+        if isinstance(outcome, Hold):
+            result = await core.books.reserve(decision.request, outcome.encode())
+        else:
+            entry = _refusal_entry(core, attempt, funds.terms, outcome, decision.destination, now)
+            result = await core.books.book(decision.request, entry)
+
+        if result.status == "stale":
+            funds = funds.corrected(result.funds)
+        elif result.status == "over":
+            over_limit = result.detail
+        elif result.status == "held":
+            return decode_hold(result.detail)
+        elif result.status == "booked":
+            return Refusal(result.mark.refusal or "cancelled", "this call has a CDR already")
+        elif isinstance(outcome, Hold):
+            core.books.remember(subscriber, result.funds.less(outcome.money, outcome.units))
+            return outcome
+        else:
+            core.books.remember(subscriber, funds)
+            if outcome.reason == "fraud_limit":
+                limit = over_limit or "max_spend_per_hour"
+                await raise_alarm(core, subscriber, attempt.call_id, limit, now, sliced=bool(pbx))
+            return outcome
+    raise AssertionError("tries() ends by raising")
+
+
+def _decide(
+    core: Core, attempt: Attempt, funds: Funds, now: float, pbx: str, over_limit: str
+) -> _Decision:
+    destination = None
+
+    def refuse(reason: str, detail: str, request: Request | None = None) -> _Decision:
+        request = request or request_for(attempt.call_id, attempt.subscriber, funds)
+        # A repeated request must not turn a call that is already running into a refused one.
+        request.hold = ""
+        call_class = destination.call_class.value if destination else ""
+        return _Decision(request, Refusal(reason, detail, call_class), destination)
+
+    terms = funds.terms
+    if terms is None:
+        return refuse("unknown_subscriber", "no subscriber has this account code")
+    try:
+        tariff = core.catalog.get(terms.tariff)
+        destination = tariff.version_at(now).classify(attempt.dialled, terms.area_code)
+        if target := barred_by(terms.rules, destination):
+            reason = f"barred_{target}" if target in ("premium", "satellite") else "barred"
+            return refuse(reason, f"barred: {target}")
+        ticket = issue_ticket(core, tariff, terms, destination, now)
+    except InvalidNumber as error:
+        return refuse("invalid_number", str(error))
+    except (NoPrice, TariffError) as error:
+        return refuse("no_price", str(error))
+    if over_limit:
+        return refuse("fraud_limit", f"the limit {over_limit} is reached")
+
+    period, allowance = period_of(ticket, now), ticket.offers[0].allowance
+    request = request_for(attempt.call_id, attempt.subscriber, funds, period, allowance)
+    if terms.guarded and is_risky(destination):
+        add_fraud_limits(request, terms, now)
+    grant = _first_grant(core, ticket, funds, terms.limited, request, sliced=bool(pbx))
+    request.expect = grant.expect
+    if not grant.seconds:
+        return refuse(grant.short_of, _SHORT_OF[grant.short_of], request)
+
+    ticket = replace(
+        ticket, limit_reason=grant.short_of, limited=terms.limited, guarded=request.guarded, pbx=pbx
+    )
+    settings = core.settings
+    request.due = now + settings.ring_seconds + grant.seconds + settings.grace_seconds
+    hold = Hold(
+        attempt.call_id,
+        attempt.subscriber,
+        attempt.dialled,
+        attempt.started_at,
+        ticket,
+        grant.seconds,
+        grant.money,
+        grant.units,
+    )
+    return _Decision(request, hold, destination)
+
+
+def _first_grant(
+    core: Core, ticket: Ticket, funds: Funds, limited: bool, request: Request, sliced: bool
+) -> Grant:
+    if not limited and request.hourly_limit is None:
+        # Nothing can be overspent. Holding allowance would only make a parallel call pay.
+        return Grant(ticket.ceiling)
+    wanted = ticket.ceiling
+    if sliced:
+        wanted = slice_end(ticket.offers, core.settings.slice_seconds, wanted)
+    return grant_from(funds, ticket.offers, wanted)
+
+
+def _refusal_entry(
+    core: Core,
+    attempt: Attempt,
+    terms: Terms | None,
+    refusal: Refusal,
+    destination: Destination | None,
+    now: float,
+) -> Entry:
+    cdr = Cdr(
+        call_id=attempt.call_id,
+        subscriber=attempt.subscriber,
+        dialled=attempt.dialled,
+        outcome="refused",
+        started_at=attempt.started_at,
+        ended_at=max(now, attempt.started_at),
+        reason=refusal.reason,
+        detail=refusal.detail,
+        ended_by="rater",
+    )
+    if destination:
+        note_destination(cdr, destination)
+    if terms:
+        with suppress(TariffError):
+            note_tariff(cdr, core.catalog.get(terms.tariff), now)
+    return Entry(
+        id=cdr.call_id, kind="usage", subscriber=cdr.subscriber, at=cdr.started_at, cdr=cdr
+    )

@@ -1,0 +1,91 @@
+"""Which numbers an account may call.
+
+An account has a list of rules, oldest first: `-WHAT` bars and `+WHAT` allows. A bar holds until
+a later rule allows the same thing, or something narrower that covers the number.
+"""
+
+from collections.abc import Iterable
+
+from rater.errors import InvalidNumber, RaterError
+from rater.numbering import CallClass, Destination, Plan, known_countries
+
+RISKY_CLASSES = ("international", "premium", "satellite")
+BARRED_BY_DEFAULT = ("-premium", "-satellite")
+
+_BREADTH = {"all": 0, "international": 1, "premium": 2, "satellite": 2}
+_COUNTRY, _PREFIX = 3, 4
+
+
+def parse_target(text: str, plan: Plan) -> str:
+    word = text.strip()
+    if word.lower() in _BREADTH:
+        return word.lower()
+    if word.upper() in known_countries() or word.upper() == plan.home_country:
+        return word.upper()
+    try:
+        return plan.normalise_prefix(word)
+    except InvalidNumber:
+        raise RaterError(
+            f"cannot allow or bar {text[:40]!r}: give premium, satellite, international, all,"
+            " a country code such as CH, or a prefix such as 0900 or +4144"
+        ) from None
+
+
+def with_rules(
+    rules: tuple[str, ...], allow: Iterable[str] = (), bar: Iterable[str] = ()
+) -> tuple[str, ...]:
+    """Adds parsed targets, the broad ones first so that the narrow ones are their exceptions."""
+    added = [f"+{target}" for target in allow] + [f"-{target}" for target in bar]
+    for rule in sorted(added, key=lambda rule: _breadth(rule[1:])):
+        if rule == "+all":
+            # Ending a suspension must not open premium numbers along the way.
+            suspended = "-all" in rules
+            rules = tuple(r for r in rules if r != "-all") if suspended else (rule,)
+        else:
+            rules = (*(kept for kept in rules if kept[1:] != rule[1:] or kept == "+all"), rule)
+    return rules
+
+
+def barred_by(rules: tuple[str, ...], destination: Destination) -> str | None:
+    """The target of the rule that bars this number, if one does."""
+    if destination.call_class == CallClass.EMERGENCY:
+        return None
+    bars: list[str] = []
+    for rule in BARRED_BY_DEFAULT + rules:
+        target = rule[1:]
+        if not _covers(target, destination):
+            continue
+        if rule[0] == "-":
+            bars.append(target)
+        else:
+            bars = [bar for bar in bars if not _lifts(target, bar, destination)]
+    return bars[0] if bars else None
+
+
+def is_risky(destination: Destination) -> bool:
+    return any(_covers(target, destination) for target in RISKY_CLASSES)
+
+
+def _breadth(target: str) -> int:
+    return _BREADTH.get(target, _COUNTRY if target[0].isalpha() else _PREFIX + len(target))
+
+
+def _covers(target: str, destination: Destination) -> bool:
+    if target == "international":
+        return destination.abroad and destination.call_class != CallClass.FREEPHONE
+    if target in _BREADTH:
+        return target in ("all", destination.call_class)
+    if target[0].isalpha():
+        return target in (destination.country, destination.follows)
+    return destination.number.startswith(target)
+
+
+def _lifts(allowed: str, barred: str, destination: Destination) -> bool:
+    if allowed in (barred, "all"):
+        return True
+    if barred in ("premium", "satellite"):
+        # Allowing a country or its calling code does not open that country's premium numbers.
+        return not allowed[0].isalpha() and len(allowed) >= destination.range_length
+    if barred == "international" and allowed == "premium":
+        return False
+    return _breadth(allowed) > _breadth(barred)

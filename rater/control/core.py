@@ -1,0 +1,48 @@
+"""What the use cases of the call path work with."""
+
+from collections.abc import Awaitable, Callable, Iterator
+
+from rater.errors import StoreUnavailable
+from rater.numbering import load_plan
+from rater.settings import Settings
+from rater.store.books import Books, Funds, Request
+from rater.store.link import Link
+from rater.store.records import Entry, Mark
+from rater.tariff import Catalog
+
+# Finds what the archive holds for a subscriber and an entry id.
+Trace = Callable[[str, str], Awaitable[Mark | None]]
+
+_MOST_TRIES = 200
+
+
+class Core:
+    def __init__(self, settings: Settings, link: Link, trace: Trace) -> None:
+        self.settings = settings
+        self.books = Books(link)
+        self.trace = trace
+        self.catalog = Catalog(settings.tariff_path, settings.legal_cutoff)
+        self.on_alert: Callable[[Entry], object] = lambda entry: None
+        self.plan = load_plan(settings.numbering_plan)
+
+
+def tries() -> Iterator[int]:
+    """A try fails only if another write to the account won, so someone always gets on."""
+    yield from range(_MOST_TRIES)
+    raise StoreUnavailable("the account changes too fast to write to it")
+
+
+def request_for(
+    entry_id: str, subscriber: str, funds: Funds, period: str = "", allowance: int = 0
+) -> Request:
+    """A write that holds only while the account has the terms in `funds`."""
+    terms = funds.terms
+    return Request(
+        id=entry_id,
+        subscriber=subscriber,
+        terms=funds.stored_terms,
+        period=period,
+        prepaid=bool(terms and terms.prepaid),
+        spend_limit=terms.spend_limit if terms else None,
+        allowance=allowance,
+    )

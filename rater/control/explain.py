@@ -1,0 +1,40 @@
+"""A stored CDR in words."""
+
+from rater.money import format_money
+from rater.rating import Charge, explain
+from rater.store.records import Cdr
+
+_CUT_BECAUSE = {
+    "no_credit": "the credit was used up",
+    "spend_limit": "the period's spend limit was reached",
+    "fraud_limit": "the hourly spend limit was reached",
+    "max_duration": "it reached the maximum call length",
+    "premium_cutoff": "premium calls are disconnected after this time",
+    "outage_limit": "calls are short while the rater is down",
+    "not_extended": "its reservation ran out and the rater did not extend it",
+    "barred": "the number was barred during the call",
+}
+_FLAGS = {
+    "incomplete": "Asterisk never reported the end, so only the time known is billed.",
+    "outage": "The call went out while the rater was down and was rated later.",
+    "overrun": "The call outlasted its limit and is billed the limit.",
+    "unrated": "The call could not be priced.",
+}
+
+
+def explain_cdr(cdr: Cdr) -> list[str]:
+    if cdr.outcome != "answered":
+        why = cdr.detail or cdr.reason.replace("_", " ")
+        lines = [f"{cdr.outcome.capitalize()} ({why}), so it costs nothing."]
+    else:
+        lines = []
+        if cdr.reason in _CUT_BECAUSE:
+            lines.append(f"Cut after {cdr.seconds} s, because {_CUT_BECAUSE[cdr.reason]}.")
+        if cdr.price and cdr.billed_seconds:
+            charge = Charge(cdr.billed_seconds, cdr.allowance_used, cdr.cost)
+            lines += explain(cdr.price, min(cdr.seconds, cdr.billed_seconds), charge, cdr.currency)
+        if cdr.detail:
+            lines.append(f"Note: {cdr.detail}.")
+    if cdr.uncollected:
+        lines.append(f"{format_money(cdr.uncollected)} {cdr.currency} more could not be collected.")
+    return lines + [_FLAGS[flag] for flag in cdr.flags if flag in _FLAGS]

@@ -1,0 +1,61 @@
+"""The ledger as one thing: its newest entries in Redis and the rest in the archive."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from rater.settings import Settings
+from rater.store.archive import Archive
+from rater.store.clients import BlockingLink
+from rater.store.keys import SHARDS, Shard, shard_of
+from rater.store.live import LiveState
+from rater.store.records import Cdr, Mark, mark_of
+from rater.store.schema import ledger
+
+_PATIENCE_SECONDS = 5.0
+_PER_SHARD = 250
+
+
+class Ledger:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.live = LiveState(BlockingLink(settings, _PATIENCE_SECONDS))
+
+    @cached_property
+    def archive(self) -> Archive:
+        return Archive(self._settings)
+
+    def close(self) -> None:
+        self.live.link.close()
+        if "archive" in self.__dict__:
+            self.archive.close()
+
+    def drain(self, subscriber: str | None = None) -> int:
+        """Moves entries to the archive. Redis forgets one only after the archive has committed it,
+        and the archive ignores one that it has, so a crash or a second drainer does no harm."""
+        shards: Sequence[Shard] = SHARDS if subscriber is None else [shard_of(subscriber)]
+        moved = 0
+        while shards and (pending := self.live.pending(shards, _PER_SHARD)):
+            self.archive.add([(item.entry, item.position, item.body) for item in pending])
+            self.live.forget(pending)
+            moved += len(pending)
+            counts = Counter(item.shard for item in pending)
+            shards = [shard for shard, count in counts.items() if count == _PER_SHARD]
+        return moved
+
+    def trace(self, subscriber: str, entry_id: str) -> Mark | None:
+        self.drain(subscriber)
+        mark = None
+        for entry in self.archive.revisions(entry_id, subscriber):
+            mark = mark_of(entry, mark)
+        return mark
+
+    def cdrs(self, subscriber: str | None = None, all_revisions: bool = False) -> Iterator[Cdr]:
+        """Oldest first, including every call that is settled by now."""
+        self.drain(subscriber)
+        where = [ledger.c.kind == "usage"]
+        if subscriber is not None:
+            where.append(ledger.c.subscriber == subscriber)
+        if not all_revisions:
+            where.append(~ledger.c.superseded)
+        return (entry.cdr for entry in self.archive.entries(*where) if entry.cdr)

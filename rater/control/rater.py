@@ -1,0 +1,47 @@
+"""All use cases behind one blocking object, for the command line, the lab and the console."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+from rater.control.accounts import Accounts
+from rater.control.core import Core
+from rater.control.ledger import Ledger
+from rater.control.subscribers import Change, Subscriber
+from rater.settings import Settings
+from rater.store.records import Cdr, Mark
+
+
+class Rater:
+    def __init__(self, settings: Settings, actor: str = "") -> None:
+        self.settings = settings
+        self.actor = actor
+        self.ledger = Ledger(settings)
+        self.core = Core(settings, self.ledger.live.link, self._trace)
+        self.accounts = Accounts(self.core, self.ledger, actor)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.ledger.close()
+
+    async def _trace(self, subscriber: str, entry_id: str) -> Mark | None:
+        return self.ledger.trace(subscriber, entry_id)
+
+    def add_subscriber(self, subscriber: str, **change: Any) -> None:
+        self.accounts.add(subscriber, Change(**change))
+
+    def set_subscriber(self, subscriber: str, **change: Any) -> None:
+        self.accounts.update(subscriber, Change(**change))
+
+    def top_up(self, subscriber: str, amount: int) -> None:
+        self.accounts.top_up(subscriber, amount)
+
+    def subscriber(self, subscriber: str) -> Subscriber:
+        return self.accounts.get(subscriber)
+
+    def cdrs(self, subscriber: str | None = None) -> Iterator[Cdr]:
+        return self.ledger.cdrs(subscriber)

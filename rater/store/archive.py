@@ -1,0 +1,202 @@
+"""The SQL archive, where the ledger stays for good."""
+
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import msgspec
+import sqlalchemy as sql
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import SQLAlchemyError
+
+from rater.errors import RaterError, StoreUnavailable
+from rater.settings import Settings
+from rater.store import schema
+from rater.store.embedded import give_to_owner, make_folder
+from rater.store.records import Entry
+from rater.store.schema import ledger, properties
+
+_PATIENCE_SECONDS = 20
+_PAGE = 2000
+_WRITE_LOCK = 0x7261746572
+
+decode_entry = msgspec.json.Decoder(Entry).decode
+
+
+class Archive:
+    def __init__(self, settings: Settings) -> None:
+        self._engine = _open_engine(settings)
+        self.name = self._engine.url.render_as_string()
+        self._prepare()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[sql.Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except SQLAlchemyError as error:
+            cause = str(getattr(error, "orig", None) or error).strip().splitlines()[0]
+            raise StoreUnavailable(f"archive {self.name}: {cause}") from error
+
+    @contextmanager
+    def writing(self) -> Iterator[sql.Connection]:
+        """One writer at a time, so that rows appear in the order of their numbers."""
+        with self.reading() as connection:
+            if self._engine.name == "sqlite":
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.execute(sql.select(sql.func.pg_advisory_xact_lock(_WRITE_LOCK)))
+            yield connection
+            connection.commit()
+
+    def insert_new(self, table: sql.Table) -> sql.Insert:
+        insert = sqlite.insert if self._engine.name == "sqlite" else postgresql.insert
+        return insert(table).on_conflict_do_nothing()
+
+    def _prepare(self) -> None:
+        with self.reading() as connection:
+            exists = sql.inspect(connection).has_table(properties.name)
+        if not exists:
+            with self.writing() as connection:
+                schema.metadata.create_all(connection)
+                first = {"name": "format", "value": str(schema.FORMAT)}
+                connection.execute(self.insert_new(properties), first)
+        if (found := self.read_property("format")) != str(schema.FORMAT):
+            raise RaterError(f"archive {self.name} has format {found}; upgrade callrater to use it")
+
+    def read_property(self, name: str) -> str | None:
+        with self.reading() as connection:
+            value: str | None = connection.scalar(
+                sql.select(properties.c.value).where(properties.c.name == name)
+            )
+        return value
+
+    def write_property(self, name: str, value: str) -> None:
+        with self.writing() as connection:
+            connection.execute(properties.delete().where(properties.c.name == name))
+            connection.execute(properties.insert(), {"name": name, "value": value})
+
+    def add(self, entries: Sequence[tuple[Entry, int, str]]) -> None:
+        """Takes entries with their position and JSON. One that is here already is left alone."""
+        with self.writing() as connection:
+            connection.execute(self.insert_new(ledger), [_row(*item) for item in entries])
+            for entry, _, _ in entries:
+                if entry.revision > 1:
+                    older = _same_entry(entry.subscriber, entry.id)
+                    older &= ledger.c.revision < entry.revision
+                    connection.execute(ledger.update().where(older).values(superseded=True))
+
+    def revisions(self, entry_id: str, subscriber: str | None = None) -> list[Entry]:
+        same = _same_entry(subscriber, entry_id)
+        with self.reading() as connection:
+            query = sql.select(ledger.c.body).where(same).order_by(ledger.c.revision)
+            return [decode_entry(body) for body in connection.scalars(query)]
+
+    def page(
+        self,
+        where: Sequence[sql.ColumnElement[bool]],
+        size: int,
+        after: tuple[float, int] | None = None,
+        newest_first: bool = False,
+    ) -> list[tuple[tuple[float, int], Entry]]:
+        """Entries in order of time, each with the cursor that continues behind it."""
+        order = (ledger.c.at, ledger.c.seq)
+        query = sql.select(*order, ledger.c.body).where(*where).limit(size)
+        query = query.order_by(*(column.desc() if newest_first else column for column in order))
+        if after:
+            place = sql.tuple_(*order)
+            query = query.where(place < after if newest_first else place > after)
+        with self.reading() as connection:
+            return [((at, seq), decode_entry(body)) for at, seq, body in connection.execute(query)]
+
+    def entries(self, *where: sql.ColumnElement[bool]) -> Iterator[Entry]:
+        """Oldest first, in flat memory and with no transaction held open."""
+        after = None
+        while rows := self.page(where, _PAGE, after):
+            after = rows[-1][0]
+            yield from (entry for _, entry in rows)
+
+
+def _same_entry(subscriber: str | None, entry_id: str) -> sql.ColumnElement[bool]:
+    same = ledger.c.entry_id == entry_id
+    return same if subscriber is None else same & (ledger.c.subscriber == subscriber)
+
+
+def _row(entry: Entry, position: int, body: str) -> dict[str, Any]:
+    cdr = entry.cdr
+    return {
+        "subscriber": entry.subscriber,
+        "entry_id": entry.id,
+        "revision": entry.revision,
+        "position": position,
+        "kind": entry.kind,
+        "at": entry.at,
+        "superseded": False,
+        "period": cdr.period if cdr else "",
+        "call_class": cdr.call_class if cdr else "",
+        "outcome": cdr.outcome if cdr else "",
+        "reason": cdr.reason if cdr else "",
+        "number": cdr.number if cdr else "",
+        "cost": cdr.cost if cdr else 0,
+        "body": body,
+    }
+
+
+def _open_engine(settings: Settings) -> sql.Engine:
+    if not settings.archive_url:
+        path = make_folder(settings.data_path) / "archive.sqlite"
+        try:
+            if not path.exists():
+                path.touch(mode=0o660)
+                give_to_owner(path)
+        except OSError as error:
+            raise StoreUnavailable(f"archive {path}: {error.strerror}") from error
+        return _sqlite_engine(sql.URL.create("sqlite", database=str(path)))
+    try:
+        url = sql.make_url(settings.archive_url)
+    except (SQLAlchemyError, ValueError):
+        url = sql.URL.create("unknown")
+    if url.drivername == "sqlite" and url.database:
+        return _sqlite_engine(url)
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        raise RaterError("archive_url is neither sqlite:////PATH nor postgresql://USER@HOST/NAME")
+    waits = {
+        "connect_timeout": 5,
+        "tcp_user_timeout": 1000 * _PATIENCE_SECONDS,
+        "options": f"-c lock_timeout={_PATIENCE_SECONDS}s",
+    }
+    try:
+        url = url.set(drivername="postgresql+psycopg")
+        return sql.create_engine(url, connect_args=waits, pool_pre_ping=True)
+    except ImportError:
+        raise RaterError("PostgreSQL needs callrater installed with its [postgres] extra") from None
+
+
+def _sqlite_engine(url: sql.URL) -> sql.Engine:
+    engine = sql.create_engine(url, connect_args={"timeout": _PATIENCE_SECONDS})
+
+    @sql.event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: object) -> None:
+        _enable_write_ahead_log(connection)
+        # Redis forgets an entry once it is committed here, so a commit must reach the disk.
+        connection.execute("PRAGMA synchronous = FULL")
+
+    return engine
+
+
+def _enable_write_ahead_log(connection: Any) -> None:
+    # SQLite does not wait for this lock as it does for others.
+    for _ in range(100):
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            time.sleep(0.05)
+        else:
+            return

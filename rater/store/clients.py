@@ -1,0 +1,139 @@
+"""redis-py clients and links for one server, for Sentinel and for Cluster."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any
+
+import redis
+import redis.asyncio
+import redis.asyncio.retry
+import redis.retry
+from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+
+from rater.errors import StoreUnavailable
+from rater.settings import Settings
+from rater.store import embedded
+from rater.store.address import RedisAddress, redis_address
+from rater.store.link import Argument, Script
+
+_MAX_CONNECTIONS = 2048
+
+
+@contextmanager
+def reported(address: RedisAddress) -> Iterator[None]:
+    try:
+        yield
+    except (RedisError, RedisClusterException, OSError) as error:
+        raise StoreUnavailable(f"Redis at {address}: {error or 'no answer in time'}") from error
+
+
+def _open(library: ModuleType, address: RedisAddress, timeout: float) -> Any:
+    """`library` is redis or redis.asyncio, whose classes take the same arguments."""
+    waits = {"socket_timeout": timeout, "socket_connect_timeout": timeout}
+    options: dict[str, Any] = {
+        "username": address.username,
+        "password": address.password,
+        # One more try, for a connection that died while it was idle. Every write is idempotent.
+        "retry": library.retry.Retry(NoBackoff(), 1, (redis.ConnectionError,)),
+        "max_connections": _MAX_CONNECTIONS,
+        "protocol": 2,
+        **waits,
+    }
+    tls = {"ssl": True, "ssl_ca_certs": address.ca_file} if address.tls else {}
+    if address.kind == "cluster":
+        nodes = [library.cluster.ClusterNode(*host) for host in address.hosts]
+        return library.RedisCluster(
+            startup_nodes=nodes, require_full_coverage=False, **options, **tls
+        )
+    if address.kind == "sentinel":
+        # A silent Sentinel must leave time to ask the next one.
+        sentinel_options = dict.fromkeys(waits, timeout / 4) | tls
+        sentinel_options |= {
+            "password": address.sentinel_password,
+            "retry": library.retry.Retry(NoBackoff(), 0),
+        }
+        sentinels = library.Sentinel(address.hosts, sentinel_kwargs=sentinel_options)
+        return sentinels.master_for(address.service, db=address.database, **options, **tls)
+    if address.socket_path:
+        return library.Redis(unix_socket_path=address.socket_path, db=address.database, **options)
+    host, port = address.hosts[0]
+    return library.Redis(host=host, port=port, db=address.database, **options, **tls)
+
+
+def _with_wait(client: Any, command: Sequence[Argument], key: str, settings: Settings) -> Any:
+    """WAIT counts only writes of its own connection, hence the pipeline."""
+    pipeline = client.pipeline(transaction=False)
+    node = getattr(client, "get_node_from_key", None)
+    target = {"target_nodes": node(key)} if node else {}
+    pipeline.execute_command(*command, **target)
+    milliseconds = int(settings.redis_timeout * 600)
+    pipeline.execute_command("WAIT", settings.redis_replicas, milliseconds, **target)
+    return pipeline.execute()
+
+
+def _replicated(replies: Sequence[Any], settings: Settings) -> Any:
+    result, replicas = replies
+    if replicas < settings.redis_replicas:
+        raise StoreUnavailable(f"{replicas} of {settings.redis_replicas} Redis replicas confirmed")
+    return result
+
+
+class BlockingLink:
+    def __init__(self, settings: Settings, timeout: float) -> None:
+        self.address = redis_address(settings)
+        self._settings = settings
+        self._timeout = timeout
+        self._client: Any = None
+
+    @contextmanager
+    def client(self) -> Iterator[Any]:
+        """The redis-py client, with its errors turned into ours."""
+        if not self._settings.redis_url:
+            embedded.start(self._settings, 3 * self._timeout)
+        with reported(self.address):
+            self._client = self._client or _open(redis, self.address, self._timeout)
+            yield self._client
+
+    async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Argument]) -> Any:
+        with self.client() as client:
+            try:
+                return self._send(client, script.command(keys, arguments), keys[0])
+            except NoScriptError:
+                return self._send(client, script.command(keys, arguments, loaded=False), keys[0])
+
+    def _send(self, client: Any, command: Sequence[Argument], key: str) -> Any:
+        if self._settings.redis_replicas:
+            return _replicated(_with_wait(client, command, key, self._settings), self._settings)
+        return client.execute_command(*command)
+
+    def close(self) -> None:
+        if self._client:
+            self._client.close()
+
+
+class AsyncLink:
+    def __init__(self, settings: Settings) -> None:
+        self._address = redis_address(settings)
+        self._settings = settings
+        self._client = _open(redis.asyncio, self._address, settings.redis_timeout)
+
+    async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Argument]) -> Any:
+        with reported(self._address):
+            async with asyncio.timeout(self._settings.redis_timeout):
+                try:
+                    return await self._send(script.command(keys, arguments), keys[0])
+                except NoScriptError:
+                    return await self._send(script.command(keys, arguments, loaded=False), keys[0])
+
+    async def _send(self, command: Sequence[Argument], key: str) -> Any:
+        if not self._settings.redis_replicas:
+            return await self._client.execute_command(*command)
+        await self._client.initialize()
+        replies = await _with_wait(self._client, command, key, self._settings)
+        return _replicated(replies, self._settings)
+
+    async def close(self) -> None:
+        await self._client.aclose()

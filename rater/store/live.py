@@ -1,0 +1,138 @@
+"""Reads of the live state in Redis, away from the call path."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from rater.store.books import decode_terms
+from rater.store.clients import BlockingLink
+from rater.store.holds import RunningCall, decode_hold
+from rater.store.keys import SHARDS, Shard, shard_of
+from rater.store.records import Entry, Profile, Terms
+
+
+class StoredAccount(Struct, frozen=True):
+    id: str
+    stored_terms: str
+    stored_profile: str
+    counters: dict[str, int]
+
+    @property
+    def terms(self) -> Terms | None:
+        return decode_terms(self.stored_terms)
+
+    @property
+    def profile(self) -> Profile:
+        return msgspec.json.decode(self.stored_profile, type=Profile)
+
+
+class Pending(Struct, frozen=True):
+    """A ledger entry that is still in Redis. `position` counts its account's changes."""
+
+    shard: Shard
+    stream_id: bytes
+    position: int
+    entry: Entry
+    body: str
+
+
+class LiveState:
+    def __init__(self, link: BlockingLink) -> None:
+        self.link = link
+
+    def _each(self, items: Sequence[Any], command: Callable[[Any, Any], object]) -> list[Any]:
+        if not items:
+            return []
+        with self.link.client() as client:
+            pipeline = client.pipeline(transaction=False)
+            for item in items:
+                command(pipeline, item)
+            return list(pipeline.execute())
+
+    def accounts(self, ids: Sequence[str]) -> list[StoredAccount]:
+        rows = self._each(ids, lambda redis, id_: redis.hgetall(shard_of(id_).account(id_)))
+        return [
+            StoredAccount(
+                id_,
+                row.pop(b"terms", b"").decode(),
+                row.pop(b"profile", b"").decode(),
+                {name.decode(): int(value) for name, value in row.items()},
+            )
+            for id_, row in zip(ids, rows, strict=True)
+        ]
+
+    def account(self, subscriber: str) -> StoredAccount:
+        return self.accounts([subscriber])[0]
+
+    def subscriber_ids(self, after: str = "", page: int = 200) -> Iterator[str]:
+        """In order. Each shard is read a page at a time, as the merge comes to need it."""
+
+        def read(redis: Any, shard: Shard, last: bytes) -> Any:
+            return redis.zrangebylex(shard.subscribers, b"(" + last, b"+", 0, page)
+
+        def ids_of(shard: Shard, ids: list[bytes]) -> Iterator[bytes]:
+            yield from ids
+            while len(ids) == page:
+                with self.link.client() as client:
+                    ids = read(client, shard, ids[-1])
+                yield from ids
+
+        first = self._each(SHARDS, lambda redis, shard: read(redis, shard, after.encode()))
+        return (id_.decode() for id_ in heapq.merge(*map(ids_of, SHARDS, first)))
+
+    def all_accounts(self, after: str = "", page: int = 200) -> Iterator[StoredAccount]:
+        ids = self.subscriber_ids(after, page)
+        while batch := list(islice(ids, page)):
+            yield from (account for account in self.accounts(batch) if account.stored_terms)
+
+    def total(self, command: str, key: str) -> int:
+        """The sum over all shards of a counting command, such as HLEN of `holds`."""
+        counts = self._each(
+            SHARDS, lambda redis, shard: redis.execute_command(command, getattr(shard, key))
+        )
+        return sum(counts)
+
+    def running_calls(self, due_before: float | str = "+inf") -> list[RunningCall]:
+        due = self._each(
+            SHARDS, lambda redis, shard: redis.zrangebyscore(shard.due, "-inf", due_before)
+        )
+        wanted = [(shard, ids) for shard, ids in zip(SHARDS, due, strict=True) if ids]
+        holds = self._each(wanted, lambda redis, item: redis.hmget(item[0].holds, item[1]))
+        sightings = self._each(wanted, lambda redis, item: redis.hmget(item[0].seen, item[1]))
+        calls = []
+        for shard_holds, shard_sightings in zip(holds, sightings, strict=True):
+            for stored, sighting in zip(shard_holds, shard_sightings, strict=True):
+                if stored:
+                    answered, seen = map(float, (sighting or b"0 0").split())
+                    text = stored.decode()
+                    calls.append(
+                        RunningCall(decode_hold(text), text, answered or None, seen or None)
+                    )
+        return sorted(calls, key=lambda call: call.hold.started_at)
+
+    def pending(self, shards: Sequence[Shard], per_shard: int) -> list[Pending]:
+        streams = self._each(
+            shards, lambda redis, shard: redis.xrange(shard.ledger, count=per_shard)
+        )
+        decode = msgspec.json.Decoder(Entry).decode
+        return [
+            Pending(
+                shard,
+                stream_id,
+                int(row[b"position"]),
+                decode(row[b"entry"]),
+                row[b"entry"].decode(),
+            )
+            for shard, stream in zip(shards, streams, strict=True)
+            for stream_id, row in stream
+        ]
+
+    def forget(self, archived: Sequence[Pending]) -> None:
+        by_stream: dict[str, list[bytes]] = {}
+        for item in archived:
+            by_stream.setdefault(item.shard.ledger, []).append(item.stream_id)
+        self._each(list(by_stream), lambda redis, key: redis.xdel(key, *by_stream[key]))

@@ -1,0 +1,47 @@
+-- Releases the hold, changes the account and appends the ledger entry: all or nothing, and once.
+-- ARGV[2] is the entry, ARGV[3] its mark, and ARGV[4] the mark of the revision it corrects.
+local seen, ledger, subscribers = KEYS[6], KEYS[7], KEYS[8]
+
+local mark = redis.call('GET', mark_key)
+if mark and mark ~= ARGV[4] then
+  -- A write, so that a WAIT after a repeat also covers the first delivery.
+  redis.call('EXPIRE', mark_key, request.remember)
+  return {'booked', mark}
+end
+
+local hold = redis.call('HGET', holds, request.id)
+if request.hold and (hold or '') ~= request.hold then return {'held', hold or ''} end
+if request.needs_trace and not mark and not hold then return {'untraced', ''} end
+
+local funds = read_funds(hold)
+if not as_expected(funds) then return answer('stale', funds) end
+for field, value in pairs(request.fields or {}) do
+  if (redis.call('HGET', account, field) or '0') ~= value then return {'changed', field} end
+end
+
+-- First, because a full Redis refuses only a script that has written nothing yet.
+redis.call('SET', mark_key, ARGV[3], 'EX', request.remember)
+if hold then
+  redis.call('HDEL', holds, request.id)
+  redis.call('HDEL', seen, request.id)
+  redis.call('ZREM', due, request.id)
+  count_hold(hold, -1)
+  add('calls', -1)
+end
+
+local position = 0
+if request.changes then
+  position = redis.call('HINCRBY', account, 'entries', 1)
+  for field, amount in pairs(request.changes) do add(field, amount) end
+end
+if request.new_terms == '' then
+  redis.call('HDEL', account, 'terms', 'profile')
+  redis.call('ZREM', subscribers, request.subscriber)
+elseif request.new_terms then
+  redis.call('HSET', account, 'terms', request.new_terms)
+  if request.new_profile then redis.call('HSET', account, 'profile', request.new_profile) end
+  redis.call('ZADD', subscribers, 0, request.subscriber)
+end
+if request.risk_event then note_risk(request.risk_event) end
+redis.call('XADD', ledger, '*', 'position', position, 'entry', ARGV[2])
+return answer('done', funds)

@@ -1,0 +1,165 @@
+"""What is stored about accounts and their use. A new field needs a default, so old data opens."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from rater.money import format_money, split_vat
+from rater.tariff import Price
+from rater.times import format_time
+
+Outcome = Literal["answered", "unanswered", "refused"]
+EntryKind = Literal["usage", "account", "top_up", "adjustment", "alert"]
+
+
+class Terms(Struct, frozen=True, omit_defaults=True):
+    """All that a verdict depends on. Many accounts have equal terms, so they can be guessed."""
+
+    tariff: str
+    prepaid: bool = False
+    spend_limit: int | None = None
+    rules: tuple[str, ...] = ()
+    area_code: str = ""
+    max_call_seconds: int | None = None
+    max_calls: int | None = None
+    max_calls_per_minute: int | None = None
+    max_spend_per_hour: int | None = None
+
+    @property
+    def limited(self) -> bool:
+        return self.prepaid or self.spend_limit is not None
+
+    @property
+    def guarded(self) -> bool:
+        limits = (self.max_calls, self.max_calls_per_minute, self.max_spend_per_hour)
+        return limits != (None, None, None)
+
+
+class Profile(Struct, frozen=True, omit_defaults=True):
+    """What is known of a subscriber but plays no part in a verdict."""
+
+    history: tuple[tuple[str, str], ...]  # (first day, tariff id), oldest first
+    name: str = ""
+
+    @property
+    def since(self) -> str:
+        return self.history[0][0]
+
+
+class Cdr(Struct, omit_defaults=True, kw_only=True):
+    call_id: str
+    subscriber: str
+    dialled: str
+    outcome: Outcome
+    started_at: float
+    ended_at: float
+    answered_at: float | None = None
+    revision: int = 1
+    reason: str = ""
+    detail: str = ""
+    number: str = ""
+    call_class: str = ""
+    country: str = ""
+    tariff: str = ""
+    tariff_version: str = ""
+    period: str = ""
+    price: Price | None = None
+    seconds: int = 0
+    billed_seconds: int = 0
+    limit_seconds: int = 0
+    allowance_used: int = 0
+    cost: int = 0
+    uncollected: int = 0
+    prepaid: bool = False
+    currency: str = "EUR"
+    gross: bool = True
+    vat_percent: int = 0
+    ended_by: str = ""
+    hangup_cause: int = 0
+    flags: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public form, described in docs/cdr.md."""
+        net, vat, gross = split_vat(self.cost, self.gross, self.vat_percent)
+        return {
+            "call_id": self.call_id,
+            "revision": self.revision,
+            "subscriber": self.subscriber,
+            "dialled": self.dialled,
+            "number": self.number or None,
+            "class": self.call_class or None,
+            "country": self.country or None,
+            "zone": (self.price.zone or None) if self.price else None,
+            "rule": self.price.rule if self.price else None,
+            "tariff": self.tariff or None,
+            "tariff_version": self.tariff_version or None,
+            "period": self.period or None,
+            "started_at": format_time(self.started_at),
+            "answered_at": format_time(self.answered_at) if self.answered_at else None,
+            "ended_at": format_time(self.ended_at),
+            "outcome": self.outcome,
+            "reason": self.reason or None,
+            "detail": self.detail or None,
+            "ended_by": self.ended_by or None,
+            "hangup_cause": self.hangup_cause or None,
+            "seconds": self.seconds,
+            "billed_seconds": self.billed_seconds,
+            "limit_seconds": self.limit_seconds or None,
+            "allowance_used": self.allowance_used,
+            "cost": format_money(self.cost),
+            "net": format_money(net),
+            "vat": format_money(vat),
+            "gross": format_money(gross),
+            "uncollected": format_money(self.uncollected),
+            "currency": self.currency,
+            "flags": list(self.flags),
+        }
+
+
+class Entry(Struct, omit_defaults=True, kw_only=True):
+    """One line of the ledger. Every change to an account is one, and none is ever altered."""
+
+    id: str
+    kind: EntryKind
+    subscriber: str
+    at: float
+    revision: int = 1
+    changes: dict[str, int] = {}  # added to the account's counters of the same names
+    cdr: Cdr | None = None
+    terms: Terms | None = None
+    profile: Profile | None = None
+    note: str = ""
+    actor: str = ""
+
+    @property
+    def sets_terms(self) -> bool:
+        """An `account` entry without terms removes the subscriber."""
+        return self.kind in ("account", "alert")
+
+
+class Mark(Struct, frozen=True, array_like=True):
+    """What Redis remembers of a booked entry, to tell a repeat from a correction."""
+
+    revision: int = 1
+    certainty: int = 0
+    refusal: str = ""
+    changes: dict[str, int] = {}  # in total, over all revisions
+
+
+def certainty_of(outcome: Outcome, incomplete: bool) -> int:
+    """Of two records of one call, the one that knows more replaces the other."""
+    return 2 * (outcome == "answered") + (not incomplete)
+
+
+def mark_of(entry: Entry, earlier: Mark | None = None) -> Mark:
+    changes = add_changes(earlier.changes, entry.changes) if earlier else entry.changes
+    cdr = entry.cdr
+    if cdr is None:
+        return Mark(entry.revision, changes=changes)
+    certainty = certainty_of(cdr.outcome, "incomplete" in cdr.flags)
+    return Mark(entry.revision, certainty, cdr.reason if cdr.outcome == "refused" else "", changes)
+
+
+def add_changes(first: dict[str, int], second: dict[str, int], sign: int = 1) -> dict[str, int]:
+    total = {name: first.get(name, 0) + sign * second.get(name, 0) for name in first | second}
+    return {name: amount for name, amount in total.items() if amount}

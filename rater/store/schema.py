@@ -1,0 +1,51 @@
+"""The archive's tables. They are stored data: a change needs a new format and a migration."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+FORMAT = 1
+
+metadata = MetaData()
+# SQLite numbers rows by itself only in a column of exactly this type.
+RowNumber = BigInteger().with_variant(Integer, "sqlite")
+
+properties = Table(
+    "rater_properties",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", Text, nullable=False),
+)
+
+# `body` is the entry. The other columns repeat what is searched or summed.
+ledger = Table(
+    "rater_ledger",
+    metadata,
+    Column("seq", RowNumber, primary_key=True),
+    Column("subscriber", Text, nullable=False),
+    Column("entry_id", Text, nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("position", BigInteger, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("at", Double, nullable=False),
+    Column("superseded", Boolean, nullable=False),
+    Column("period", Text, nullable=False),
+    Column("call_class", Text, nullable=False),
+    Column("outcome", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("number", Text, nullable=False),
+    Column("cost", BigInteger, nullable=False),
+    Column("body", Text, nullable=False),
+    UniqueConstraint("entry_id", "subscriber", "revision", name="rater_ledger_once"),
+    Index("rater_ledger_by_time", "kind", "at", "seq"),
+    Index("rater_ledger_by_subscriber", "subscriber", "kind", "at", "seq"),
+)

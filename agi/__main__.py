@@ -1,0 +1,3 @@
+from agi.main import main
+
+main()

@@ -1,0 +1,128 @@
+"""One handler for each way the dialplan calls the rater. The script and the server share them."""
+
+import re
+import time
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct
+
+from agi.causes import CAUSES
+from agi.record import BadRecord, parse_attempt, parse_report
+from rater.control.authorize import Refusal, authorize
+from rater.control.core import Core
+from rater.control.settle import settle
+from rater.errors import RaterError
+from rater.money import format_money
+from rater.settings import Settings
+from rater.store.holds import Hold
+from rater.store.records import Entry
+
+_SAFE_VALUE = re.compile(r"[A-Za-z0-9+*#_./&-]*")
+
+
+class Reply(Struct):
+    """The channel variables to set, and the line to log once Asterisk has them."""
+
+    variables: dict[str, str]
+    event: str
+    fields: dict[str, object]
+    level: str = "info"
+
+
+def set_command(variables: Mapping[str, str]) -> str:
+    """All results go in one command, because Asterisk stalls on several in one write."""
+    if not _SAFE_VALUE.fullmatch("".join(variables.values())):
+        raise ValueError(f"unsafe value among {list(variables)}")
+    return "EXEC MSet " + ",".join(f"{name}={value}" for name, value in variables.items())
+
+
+def alert_line(entry: Entry) -> Reply:
+    call_id = entry.id.removeprefix("alert-")
+    fields = {"call_id": call_id, "subscriber": entry.subscriber, "limit": entry.note}
+    return Reply({}, "fraud limit crossed", dict(fields), "warning")
+
+
+async def handle(core: Core, arguments: Sequence[str]) -> Reply:
+    """Never raises. Without RATER_REPLY=ok the dialplan takes the request as not done."""
+    verb, record, extra = (*arguments, "", "", "")[:3]
+    try:
+        if verb not in _HANDLERS:
+            raise BadRecord(f"unknown request {verb[:20]!r}")
+        return await _HANDLERS[verb](core, record, extra)
+    except Exception as error:
+        call_id = (*record.split("|", 2), "")[1][:80]
+        fields: dict[str, object] = {"call_id": call_id, "request": verb[:20], "error": str(error)}
+        if not isinstance(error, RaterError):
+            fields["exc_info"] = error
+        return Reply({"RATER_REPLY": "error"}, "failed", fields, "error")
+
+
+async def _authorize(core: Core, record: str, _watched: str) -> Reply:
+    attempt = parse_attempt(record)
+    verdict = await authorize(core, attempt, time.time())
+    fields: dict[str, object] = {
+        "call_id": attempt.call_id,
+        "subscriber": attempt.subscriber,
+        "dialled": attempt.dialled,
+    }
+    if isinstance(verdict, Refusal):
+        fields.update({"class": verdict.call_class}, reason=verdict.reason, detail=verdict.detail)
+        return Reply(_refusal(core.settings, verdict), "refused", fields)
+    ticket = verdict.ticket if isinstance(verdict, Hold) else None
+    target = verdict.ticket if isinstance(verdict, Hold) else verdict
+    limit = verdict.limit if isinstance(verdict, Hold) else 0
+    fields.update({"class": target.call_class}, limit=limit)
+    variables = {
+        "RATER_REPLY": "ok",
+        "RATER_VERDICT": "allow",
+        "RATER_CLASS": target.call_class,
+        "RATER_DIAL": target.dial,
+        "RATER_E164": target.number,
+        "RATER_TICKET": ticket.encode() if ticket else "",
+        "RATER_LIMIT": str(limit),
+        "RATER_RING": str(core.settings.ring_seconds) if ticket else "",
+        "RATER_TELL": "1" if ticket and not ticket.pbx else "0",
+    }
+    return Reply(variables, "allowed", fields)
+
+
+def _refusal(settings: Settings, refusal: Refusal) -> dict[str, str]:
+    return {
+        "RATER_REPLY": "ok",
+        "RATER_VERDICT": "refuse",
+        "RATER_CLASS": refusal.call_class,
+        "RATER_REASON": refusal.reason,
+        "RATER_CAUSE": str(CAUSES.get(refusal.reason, CAUSES["barred"])),
+        "RATER_ANNOUNCEMENT": settings.announcement_for(refusal.reason),
+        "RATER_OPEN": "0",
+    }
+
+
+async def _answer(core: Core, record: str, _extra: str) -> Reply:
+    report, now = parse_report(record), time.time()
+    attempt, answered_at = report.attempt, report.ended_at
+    due = now + report.limit + core.settings.grace_seconds
+    await core.books.note_sighting(
+        attempt.subscriber, attempt.call_id, answered_at, answered_at, due
+    )
+    return Reply({"RATER_REPLY": "ok"}, "answered", {"call_id": attempt.call_id}, "debug")
+
+
+async def _hangup(core: Core, record: str, _extra: str) -> Reply:
+    report = parse_report(record)
+    cdr = await settle(core, report, time.time())
+    fields: dict[str, object] = {"call_id": report.attempt.call_id}
+    if cdr is None:
+        return Reply({"RATER_REPLY": "ok"}, "settled already", fields)
+    fields.update(
+        subscriber=cdr.subscriber,
+        dialled=cdr.dialled,
+        outcome=cdr.outcome,
+        reason=cdr.reason,
+        seconds=cdr.seconds,
+        cost=format_money(cdr.cost),
+    )
+    return Reply({"RATER_REPLY": "ok"}, "settled", fields)
+
+
+_HANDLERS = {"authorize": _authorize, "answer": _answer, "hangup": _hangup}

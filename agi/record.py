@@ -1,0 +1,109 @@
+"""The record that the dialplan passes to the rater and writes to the spool.
+
+    1|call id|subscriber|dialled|start|ticket|reason|limit|answer|end|status|cause|ended by
+
+Subscriber and dialled are Base64 of `x` and the text. At setup the record ends after `start`.
+"""
+
+import binascii
+import re
+
+from rater.control.authorize import Attempt
+from rater.control.settle import Report
+from rater.errors import RaterError
+from rater.store.holds import decode_ticket
+from rater.store.records import Outcome
+
+FORMAT = "1"
+
+_CALL_ID = re.compile(r"[A-Za-z0-9._-]{1,80}")
+_TIME = re.compile(r"[1-6][0-9]{9}(\.[0-9]{1,6})?")
+_COUNT = re.compile(r"[0-9]{0,6}")
+_WORD = re.compile(r"[A-Za-z_]{0,30}")
+_UNANSWERED = {
+    "BUSY": "busy",
+    "NOANSWER": "no_answer",
+    "CANCEL": "cancelled",
+    "": "cancelled",
+    "CONGESTION": "congestion",
+    "CHANUNAVAIL": "trunk_unavailable",
+    # Dial ran without RATER_DIAL_OPTIONS, or the call ended in the instant of its answer.
+    "ANSWER": "unmetered",
+}
+
+
+class BadRecord(RaterError):
+    """Not a record of a format that this release knows."""
+
+
+def parse_attempt(record: str) -> Attempt:
+    return _attempt(_fields(record, 5))
+
+
+def parse_report(record: str) -> Report:
+    fields = _fields(record, 13)
+    ticket_text, reason, limit, answer, end, status, cause, ended_by = fields[5:]
+    limit, _, limit_reason = limit.partition("/")
+    for word in (reason, limit_reason, status, ended_by):
+        _checked(_WORD, word, "word")
+    try:
+        ticket = decode_ticket(ticket_text) if ticket_text else None
+    except RaterError as error:
+        raise BadRecord(str(error)) from error
+    answered_at = _moment(answer) if answer else None
+    outcome: Outcome = "answered" if answer else "refused" if status == "REFUSED" else "unanswered"
+    flags = ("outage",) if reason == "unavailable" and outcome != "refused" else ()
+    if outcome == "answered":
+        reason = ""
+        if ended_by not in ("caller", "callee", ""):
+            reason, ended_by = ended_by, "operator" if ended_by == "ended" else "rater"
+    elif outcome == "refused":
+        ended_by = "rater"
+    else:
+        reason = reason if reason == "redirected" else _UNANSWERED.get(status, "failed")
+        ended_by = {"cancelled": "caller", "busy": "callee"}.get(reason, "network")
+    return Report(
+        attempt=_attempt(fields),
+        ticket=ticket,
+        outcome=outcome,
+        answered_at=answered_at,
+        ended_at=_moment(end or answer),
+        limit=int(_checked(_COUNT, limit, "limit") or 0),
+        limit_reason=limit_reason,
+        reason=reason,
+        ended_by=ended_by,
+        hangup_cause=int(_checked(_COUNT, cause, "cause") or 0),
+        flags=flags,
+    )
+
+
+def _fields(record: str, count: int) -> list[str]:
+    fields = record.split("|")
+    if fields[0] != FORMAT:
+        raise BadRecord(f"record format {fields[0][:10]!r} is unknown")
+    if len(fields) != count:
+        raise BadRecord(f"the record has {len(fields)} fields instead of {count}")
+    return fields
+
+
+def _attempt(fields: list[str]) -> Attempt:
+    call_id = _checked(_CALL_ID, fields[1], "call id")
+    return Attempt(call_id, _text(fields[2]), _text(fields[3]), _moment(fields[4]))
+
+
+def _checked(pattern: re.Pattern[str], text: str, what: str) -> str:
+    if not pattern.fullmatch(text):
+        raise BadRecord(f"{text[:20]!r} is no {what}")
+    return text
+
+
+def _moment(text: str) -> float:
+    return float(_checked(_TIME, text, "time"))
+
+
+def _text(encoded: str) -> str:
+    try:
+        text = binascii.a2b_base64(encoded, strict_mode=True)[1:100].decode(errors="replace")
+    except ValueError as error:
+        raise BadRecord(f"bad Base64: {error}") from error
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

@@ -1,0 +1,117 @@
+"""The FastAGI transport: a request a connection, answered with one command."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
+from typing import cast
+
+from structlog.typing import FilteringBoundLogger
+
+from agi.handlers import Reply, handle, set_command
+from agi.reader import BadRequest, RequestReader
+from rater.control.core import Core
+from rater.errors import RaterError
+
+CONNECTION_SECONDS = 5.0
+MAX_CONNECTIONS = 1000
+
+
+class Peers:
+    """Who may connect: this machine, and the networks in `allowed_peers`."""
+
+    def __init__(self, allowed: Sequence[str]) -> None:
+        try:
+            self._networks: list[IPv4Network | IPv6Network] = [
+                ip_network(text, strict=False) for text in allowed
+            ]
+        except ValueError as error:
+            raise RaterError(f"allowed_peers: {error}") from error
+
+    def admit(self, host: str) -> bool:
+        if host == "127.0.0.1":
+            return True
+        address = ip_address(host)
+        if isinstance(address, IPv6Address) and address.ipv4_mapped:
+            address = address.ipv4_mapped
+        return host == "::1" or any(address in network for network in self._networks)
+
+
+class Server:
+    def __init__(self, core: Core, log: FilteringBoundLogger) -> None:
+        self.core = core
+        self.log = log
+        self.peers = Peers(core.settings.allowed_peers)
+        self.observers: list[Callable[[Reply, float], None]] = []
+        # Those still waiting for a request, oldest first, and those with one.
+        self.idle: dict[Connection, None] = {}
+        self.busy: set[Connection] = set()
+        self.tasks: set[asyncio.Task[None]] = set()
+
+    def new_connection(self) -> "Connection":
+        return Connection(self)
+
+    async def drain(self) -> None:
+        """Returns when every connection is done. Each has a deadline, so that is soon."""
+        while self.idle or self.busy or self.tasks:
+            await asyncio.sleep(0.01)
+
+
+class Connection(asyncio.Protocol):
+    def __init__(self, server: Server) -> None:
+        self._server = server
+        self._reader = RequestReader()
+        self._loop = asyncio.get_running_loop()
+        self._replied = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        server = self._server
+        self._transport = cast(asyncio.Transport, transport)
+        self._deadline = self._loop.call_later(CONNECTION_SECONDS, self._transport.abort)
+        peer = transport.get_extra_info("peername")
+        if not peer or not server.peers.admit(peer[0]):
+            server.log.warning("peer refused", peer=peer and peer[0])
+            self._transport.abort()
+            return
+        server.idle[self] = None
+        if len(server.idle) + len(server.busy) > MAX_CONNECTIONS:
+            # Asterisk speaks at once, so the longest silent connection is the one to drop.
+            oldest = next(iter(server.idle))
+            del server.idle[oldest]
+            oldest._transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        server, reader = self._server, self._reader
+        try:
+            reader.feed(data)
+        except BadRequest as error:
+            server.log.warning("request refused", error=str(error))
+            self._transport.abort()
+            return
+        if self._replied and reader.acknowledged:
+            self._transport.close()
+        elif reader.arguments is not None and self in server.idle:
+            del server.idle[self]
+            server.busy.add(self)
+            task = self._loop.create_task(self._respond(reader.arguments, time.perf_counter()))
+            server.tasks.add(task)
+            task.add_done_callback(server.tasks.discard)
+
+    def eof_received(self) -> bool:
+        return self in self._server.busy and not self._replied
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._deadline.cancel()
+        self._server.idle.pop(self, None)
+        self._server.busy.discard(self)
+
+    async def _respond(self, arguments: list[str], received_at: float) -> None:
+        server = self._server
+        reply = await handle(server.core, arguments)
+        self._replied = True
+        if not self._transport.is_closing():
+            self._transport.write(set_command(reply.variables).encode() + b"\n")
+        seconds = time.perf_counter() - received_at
+        getattr(server.log, reply.level)(reply.event, **reply.fields)
+        for observe in server.observers:
+            observe(reply, seconds)

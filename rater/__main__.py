@@ -1,0 +1,3 @@
+from rater.cli.main import main
+
+main()

@@ -1,0 +1,22 @@
+"""The `rater` entry point."""
+
+import typer
+
+from rater.cli import cdr, quote, redis, subscriber, tariff
+from rater.cli.output import run_app
+
+app = typer.Typer(
+    help="Prices, accounts and call records for Asterisk.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(quote.quote)
+app.add_typer(tariff.app, name="tariff")
+app.add_typer(subscriber.app, name="subscriber")
+app.add_typer(cdr.app, name="cdr")
+app.add_typer(redis.app, name="redis")
+
+
+def main() -> None:
+    run_app(app, "rater")

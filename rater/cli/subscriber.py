@@ -1,0 +1,154 @@
+"""`rater subscriber`."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any
+
+import typer
+
+from rater.cli.output import JsonFlag, print_fields, print_json, print_table
+from rater.cli.session import open_rater
+from rater.control.subscribers import Change, Subscriber
+from rater.errors import RaterError
+from rater.money import parse_money
+
+app = typer.Typer(help="Accounts: tariff, credit, limits and barring.", no_args_is_help=True)
+
+Id = Annotated[str, typer.Argument(metavar="ID", help="The endpoint's accountcode.")]
+_WHAT = "premium, satellite, international, all, a country code or a prefix. May repeat."
+_RISKY = "international, premium and satellite"
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def _change(
+    context: typer.Context,
+    subscriber: Id,
+    tariff: Annotated[str | None, _option("ID", "See `rater tariff list`.")] = None,
+    name: Annotated[str | None, _option("TEXT", "Shown in lists and on invoices.")] = None,
+    credit: Annotated[str | None, _option("EUR", "Makes it prepaid; `none` postpaid.")] = None,
+    spend_limit: Annotated[str | None, _option("EUR", "For each period, or `none`.")] = None,
+    allow: Annotated[list[str] | None, _option("WHAT", _WHAT)] = None,
+    bar: Annotated[list[str] | None, _option("WHAT", _WHAT)] = None,
+    reset_rules: Annotated[
+        bool, typer.Option("--reset-rules", help="Forget earlier --allow and --bar.")
+    ] = False,
+    area_code: Annotated[str | None, _option("01", "For local numbers, or `none`.")] = None,
+    max_call_seconds: Annotated[str | None, _option("N", "Or `none` for the default.")] = None,
+    since: Annotated[str | None, _option("DATE", "The contract's first day.")] = None,
+    max_calls: Annotated[str | None, _option("N", f"Calls at once: {_RISKY}.")] = None,
+    max_calls_per_minute: Annotated[str | None, _option("N", f"Of {_RISKY} calls.")] = None,
+    max_spend_per_hour: Annotated[str | None, _option("EUR", f"On {_RISKY} calls.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    given: dict[str, tuple[str | None, Callable[[str], object]]] = {
+        "tariff": (tariff, str),
+        "name": (name, str),
+        "since": (since, _day),
+        "area_code": (area_code, lambda text: "" if text.lower() == "none" else text),
+        "credit": (credit, _or_none(parse_money)),
+        "spend_limit": (spend_limit, _or_none(parse_money)),
+        "max_spend_per_hour": (max_spend_per_hour, _or_none(parse_money)),
+        "max_call_seconds": (max_call_seconds, _or_none(_count)),
+        "max_calls": (max_calls, _or_none(_count)),
+        "max_calls_per_minute": (max_calls_per_minute, _or_none(_count)),
+    }
+    values: dict[str, Any] = {}
+    for key, (text, parse) in given.items():
+        try:
+            if text is not None:
+                values[key] = parse(text)
+        except RaterError as error:
+            raise RaterError(f"--{key.replace('_', '-')}: {error}") from None
+    change = Change(allow=allow or (), bar=bar or (), reset_rules=reset_rules, **values)
+    with open_rater() as rater:
+        apply = rater.accounts.add if context.info_name == "add" else rater.accounts.update
+        apply(subscriber, change)
+        _print(rater.subscriber(subscriber), json)
+
+
+app.command("add", help="Add a subscriber. It needs --tariff.")(_change)
+app.command("set", help="Change a subscriber.")(_change)
+
+
+def _or_none(parse: Callable[[str], int]) -> Callable[[str], int | None]:
+    return lambda text: None if text.lower() == "none" else parse(text)
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise RaterError(f"{text[:40]!r} is not a whole number")
+    return int(text)
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise RaterError(f"{text[:40]!r} is not a date; write it like 2026-11-30") from None
+
+
+@app.command("top-up", context_settings={"ignore_unknown_options": True})
+def top_up(
+    subscriber: Id,
+    amount: Annotated[str, typer.Argument(metavar="EUR", help="Below zero, an adjustment.")],
+    key: Annotated[str | None, _option("TEXT", "A repeat with this key adds nothing.")] = None,
+    note: Annotated[str, _option("TEXT", "Kept in the ledger.")] = "",
+    json: JsonFlag = False,
+) -> None:
+    """Add credit to a prepaid account."""
+    with open_rater() as rater:
+        if not rater.accounts.top_up(subscriber, parse_money(amount, signed=True), key, note):
+            typer.echo(f"The top-up {key} was booked before; nothing added.", err=True)
+        _print(rater.subscriber(subscriber), json)
+
+
+@app.command()
+def show(subscriber: Id, json: JsonFlag = False) -> None:
+    """Show a subscriber's balance, allowance and rules."""
+    with open_rater() as rater:
+        _print(rater.subscriber(subscriber), json)
+
+
+@app.command("list")
+def list_subscribers(json: JsonFlag = False) -> None:
+    """List all subscribers."""
+    with open_rater() as rater:
+        rows = (subscriber.to_dict() for subscriber in rater.accounts.all())
+        if json:
+            for row in rows:
+                print_json(row)
+            return
+        print_table(
+            ["id", "name", "tariff", ">credit", ">spent", ">allowance left", "rules"],
+            (
+                [
+                    *(row[key] for key in ("id", "name", "tariff", "credit", "spent")),
+                    row["allowance_left"] if row["allowance"] else "",
+                    ", ".join(row["rules"]),
+                ]
+                for row in rows
+            ),
+        )
+
+
+@app.command()
+def remove(subscriber: Id) -> None:
+    """Remove a subscriber. Its CDRs stay."""
+    with open_rater() as rater:
+        rater.accounts.remove(subscriber)
+    print(f"Removed {subscriber}.")
+
+
+def _print(subscriber: Subscriber, json: bool) -> None:
+    fields = subscriber.to_dict()
+    if json:
+        print_json(fields)
+        return
+    fields["credit"] = fields["credit"] or "none (postpaid)"
+    fields["rules"] = ", ".join(fields["rules"]) or "premium and satellite are barred"
+    if not subscriber.allowance:
+        fields = {name: value for name, value in fields.items() if "allowance" not in name}
+    print_fields((name.replace("_", " "), value) for name, value in fields.items())

@@ -1,16 +1,21 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
 
-settings.register_profile(
+from rater.control.rater import Rater
+from rater.settings import load_settings
+from rater.store import embedded
+
+hypothesis_settings.register_profile(
     "seeded",
     derandomize=True,
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),
 )
-settings.load_profile("seeded")
+hypothesis_settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
@@ -21,3 +26,33 @@ def private_settings(monkeypatch, tmp_path):
     (tmp_path / "empty.toml").touch()
     monkeypatch.setenv("RATER_CONFIG", str(tmp_path / "empty.toml"))
     monkeypatch.setenv("RATER_DATA_DIR", str(tmp_path / "data"))
+
+
+@pytest.fixture
+def settings(private_settings):
+    """Settings with an embedded Redis, which is stopped afterwards."""
+    loaded = load_settings()
+    yield loaded
+    embedded.stop(loaded)
+
+
+@pytest.fixture
+def rater(settings):
+    with Rater(settings, actor="test") as opened:
+        yield opened
+
+
+@pytest.fixture
+def run(settings, monkeypatch, capsys):
+    """Runs the `rater` command, checks its exit status and returns all that it printed."""
+    from rater.cli.main import main
+
+    def run_command(*words, status=0):
+        monkeypatch.setattr("sys.argv", ["rater", *map(str, words)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert (ended.value.code or 0) == status, printed.out + printed.err
+        return printed.out + (printed.err if status else "")
+
+    return run_command

@@ -1,0 +1,1 @@
+"""A real Asterisk, SIPp, Redis and the rater on loopback. `agi.lab.lab.Lab` is the way in."""

@@ -1,0 +1,128 @@
+"""`rater-agi lab`. The lab is imported late, because every other command loads this file too."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rater.cli.output import JsonFlag, print_fields, print_json, printable
+from rater.money import parse_money
+from rater.settings import load_settings
+
+if TYPE_CHECKING:
+    from agi.lab.lab import Lab
+
+app = typer.Typer(help="Calls through a real Asterisk, on loopback.", no_args_is_help=True)
+
+Script = Annotated[bool, typer.Option("--script", help="Use the AGI script, not the server.")]
+Version = Annotated[
+    int | None,
+    typer.Option("--asterisk", metavar="22|16", help="Default: the installed one, else 22."),
+]
+Keep = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Keep the configuration and logs here.")
+]
+Rules = Annotated[
+    list[str] | None,
+    typer.Option(metavar="WHAT", help="premium, satellite, international, all, country or prefix."),
+]
+
+_SUBSCRIBER = "lab"
+_RING_SECONDS = 5
+
+
+@app.command()
+def demo(
+    script: Script = False, asterisk: Version = None, keep: Keep = None, json: JsonFlag = False
+) -> None:
+    """Place a handful of calls on the shipped tariffs and print their CDRs."""
+    from agi.lab.demo import place_demo_calls
+    from rater.cli.cdr import print_cdrs
+
+    with _lab(script, asterisk, keep) as lab:
+        way = "AGI script" if script else "FastAGI server"
+        typer.echo(f"Calling through Asterisk {lab.asterisk.version} and the {way}", err=True)
+        place_demo_calls(lab)
+        cdrs = list(lab.rater.cdrs())
+    if json:
+        for cdr in cdrs:
+            print_json(cdr.to_dict())
+    else:
+        print_cdrs(cdrs)
+
+
+@app.command()
+def call(
+    number: str,
+    tariff: Annotated[str, typer.Option(metavar="ID")] = "befunkt-unlimited",
+    seconds: Annotated[int, typer.Option(min=1, max=7200, help="How long to talk.")] = 2,
+    credit: Annotated[str | None, typer.Option(metavar="EUR", help="Makes it prepaid.")] = None,
+    spend_limit: Annotated[str | None, typer.Option(metavar="EUR")] = None,
+    allow: Rules = None,
+    bar: Rules = None,
+    area_code: Annotated[str, typer.Option(metavar="01")] = "",
+    max_call_seconds: Annotated[int | None, typer.Option(metavar="N")] = None,
+    script: Script = False,
+    asterisk: Version = None,
+    keep: Keep = None,
+    json: JsonFlag = False,
+) -> None:
+    """Place one call from a new account, and show the verdict and the CDR."""
+    from agi.lab.phone import uri_user
+    from agi.lab.waiting import PATIENCE_SECONDS, LabError
+    from rater.control.explain import explain_cdr
+
+    uri_user(number)
+    terms = {
+        "tariff": tariff,
+        "credit": None if credit is None else parse_money(credit),
+        "spend_limit": None if spend_limit is None else parse_money(spend_limit),
+        "allow": allow or (),
+        "bar": bar or (),
+        "area_code": area_code,
+        "max_call_seconds": max_call_seconds,
+    }
+    with _lab(script, asterisk, keep, seconds) as lab:
+        lab.rater.add_subscriber(_SUBSCRIBER, **terms)
+        # A started second counts, so the phone hangs up in the middle of the last one.
+        outcome = lab.dial(_SUBSCRIBER, number, seconds - 0.5).wait(seconds + PATIENCE_SECONDS)
+        lab.wait_until_idle()
+        cdrs = list(lab.rater.cdrs())
+        dialled = [trunk_call.number for trunk_call in lab.trunk.calls()]
+    if not cdrs:
+        raise LabError(
+            f"Asterisk answered {outcome.status} and left no CDR; "
+            "the dialplan takes numbers that begin with a digit, +, * or #"
+        )
+    verdict = "refuse" if cdrs[-1].outcome == "refused" else "allow"
+    if json:
+        seen = {"sip_status": outcome.status, "cause": outcome.cause, "trunk_dialled": dialled}
+        print_json({"verdict": verdict, **seen, "cdrs": [cdr.to_dict() for cdr in cdrs]})
+        return
+    heard = f"SIP {outcome.status}" + (f", cause {outcome.cause}" if outcome.cause else "")
+    print_fields(
+        [("verdict", verdict), ("phone got", heard), ("trunk got", " ".join(dialled) or "nothing")]
+    )
+    for cdr in cdrs:
+        print()
+        print_fields((cdr.to_dict() | {"flags": " ".join(cdr.flags)}).items())
+        print("", *map(printable, explain_cdr(cdr)), sep="\n")
+
+
+def _lab(script: bool, asterisk: int | None, keep: Path | None, talk_seconds: int = 0) -> "Lab":
+    """It has the user's tariffs and what bears on a price, but none of the user's accounts."""
+    from agi.lab.lab import Lab
+
+    own = load_settings()
+    settings = {
+        "tariff_dir": str(own.tariff_path.absolute()) if own.tariff_path.is_dir() else "",
+        "numbering_plan": own.numbering_plan,
+        "legal_cutoff": own.legal_cutoff,
+        "max_call_seconds": own.max_call_seconds,
+        "ring_seconds": _RING_SECONDS,
+        # Many scripts starting at once on a small machine are no outage.
+        "redis_timeout": 5,
+    }
+    return Lab(
+        script=script, asterisk=asterisk, settings=settings, folder=keep, seconds=talk_seconds + 300
+    )

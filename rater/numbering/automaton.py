@@ -1,0 +1,30 @@
+"""The table that tells a foreign number's country and kind, at one lookup a digit."""
+
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+Kind = Literal["other", "mobile", "premium"]
+
+# A state is the offset of its row: ten next states, then the index of its verdict. Rows are
+# shifted so that a digit's ASCII code is its column.
+ROW_LENGTH = 11
+PADDING = ord("0")
+VERDICT_COLUMN = PADDING + 10
+
+
+class Verdict(NamedTuple):
+    country: str
+    kind: Kind
+    complete: bool
+    """A valid number has been read. Otherwise country and kind are the best guess."""
+
+
+class Automaton(Struct, frozen=True, array_like=True):
+    typecode: Literal["H", "I"]
+    table: bytes
+    start: int
+    verdicts: tuple[Verdict, ...]
+    least_length: int
+    stray_prefixes: tuple[tuple[str, bool], ...]
+    """What callers leave in after the calling code, and whether it is a slip for certain."""

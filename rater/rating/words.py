@@ -1,0 +1,59 @@
+"""A charge's steps in words."""
+
+from rater.money import TEN_THOUSANDTH, divide, format_money
+from rater.rating.charge import Charge
+from rater.tariff.price import ASSUMED, ESTIMATED, Price
+
+_FLAG_WORDS = {
+    ESTIMATED: "Estimated: the number's provider sets the price, and this is its ceiling.",
+    ASSUMED: "Assumed: the tariff does not settle this price, so a ruling does.",
+}
+
+
+def explain(price: Price, seconds: int, charge: Charge, currency: str) -> list[str]:
+    zone = f" ({price.zone})" if price.zone not in ("", price.rule) else ""
+    steps = [f"Rate {price.rule}{zone}: {describe_price(price, currency)}."]
+    steps += [_FLAG_WORDS[flag] for flag in price.flags if flag in _FLAG_WORDS]
+    if price.cutoff_seconds is not None:
+        steps.append(f"Such a call is cut off after {price.cutoff_seconds} s.")
+    if seconds <= 0:
+        steps.append("An unanswered call costs nothing.")
+    elif price.per_minute:
+        steps += _time_steps(price, seconds, charge, currency)
+    unraised = divide(price.per_call * 60 + price.per_minute * _paid_seconds(price, charge), 60)
+    if charge.cost > unraised:
+        steps.append(f"The minimum charge of {_amount(price.minimum, currency)} applies.")
+    return [*steps, f"Cost: {_amount(charge.cost, currency)}."]
+
+
+def describe_price(price: Price, currency: str) -> str:
+    parts = [(price.per_minute, "a minute"), (price.per_call, "a call")]
+    words = [f"{_amount(amount, currency)} {unit}" for amount, unit in parts if amount]
+    return " and ".join(words) or "free"
+
+
+def _time_steps(price: Price, seconds: int, charge: Charge, currency: str) -> list[str]:
+    billed, paid = charge.billed_seconds, _paid_seconds(price, charge)
+    if price.cutoff_seconds is not None and seconds > price.cutoff_seconds:
+        steps = [f"{seconds} s is past the cut-off, so {billed} s are billed."]
+    else:
+        steps = [
+            f"{seconds} s in increments of {price.first}/{price.step} are billed as {billed} s."
+        ]
+    if charge.units:
+        units = f"{charge.units} unit{'s' if charge.units > 1 else ''} of {price.unit_seconds} s"
+        steps.append(f"The allowance covers {billed - paid} s with {units}.")
+    elif price.unit_seconds:
+        steps.append("The allowance would cover this call, but none is left.")
+    if paid:
+        product = _amount(divide(price.per_minute * paid, 60), currency)
+        steps.append(f"{paid} s at {_amount(price.per_minute, currency)} a minute are {product}.")
+    return steps
+
+
+def _paid_seconds(price: Price, charge: Charge) -> int:
+    return max(0, charge.billed_seconds - charge.units * price.unit_seconds)
+
+
+def _amount(amount: int, currency: str) -> str:
+    return f"{format_money(amount, 6 if amount % TEN_THOUSANDTH else 4)} {currency}"

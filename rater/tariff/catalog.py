@@ -1,0 +1,71 @@
+"""The tariffs on offer: those shipped, and those in the operator's folder."""
+
+import re
+from pathlib import Path
+
+from rater.errors import TariffError
+from rater.tariff.loader import read_tariff
+from rater.tariff.model import Tariff
+
+SHIPPED = Path(__file__).parent / "shipped"
+
+_ID = re.compile(r"[a-z0-9][a-z0-9._-]{0,99}")
+
+
+class Catalog:
+    def __init__(self, folder: Path, legal_cutoff: bool = False) -> None:
+        self.folder = folder
+        self.legal_cutoff = legal_cutoff
+        self._loaded: dict[str, Tariff] = {}
+
+    def get(self, id: str) -> Tariff:
+        tariff = self._loaded.get(id)
+        if tariff is None:
+            tariff = self._loaded[id] = self._read(id)
+        return tariff
+
+    def ids(self) -> list[str]:
+        files = _toml_files(SHIPPED) + _toml_files(self.folder)
+        return sorted({path.stem for path in files if _ID.fullmatch(path.stem)})
+
+    def reload(self) -> list[TariffError]:
+        """Reads every tariff again. One whose file is now bad or gone keeps its old form."""
+        errors = []
+        for id in sorted({*self.ids(), *self._loaded}):
+            try:
+                self._loaded[id] = self._read(id)
+            except TariffError as error:
+                errors.append(error)
+        return errors
+
+    def sources(self) -> list[Path]:
+        """The operator's own files."""
+        overlays = [path for path in _entries(self.folder) if path.suffix == ".d"]
+        return [path for folder in (self.folder, *overlays) for path in _toml_files(folder)]
+
+    def files_of(self, id: str) -> list[Path]:
+        """The tariff's file, then those laid over it. An own file replaces a shipped one."""
+        if not _ID.fullmatch(id):
+            raise TariffError(f"{id[:40]!r} is not a tariff id; use a-z, 0-9, '.', '_' and '-'")
+        for path in _toml_files(self.folder) + _toml_files(SHIPPED):
+            if path.stem == id:
+                return [path, *_toml_files(self.folder / f"{id}.d")]
+        raise TariffError(f"there is no tariff {id!r}; there are {', '.join(self.ids())}")
+
+    def _read(self, id: str) -> Tariff:
+        return read_tariff(id, self.files_of(id), self.legal_cutoff)
+
+
+def _toml_files(folder: Path) -> list[Path]:
+    # Editors keep their locks and backups in hidden files.
+    return [path for path in _entries(folder) if path.suffix == ".toml" and path.name[0] != "."]
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except FileNotFoundError:
+        return []
+    except OSError as error:
+        # Going on would silently rate without the operator's prices.
+        raise TariffError(f"{folder}: {error.strerror}") from None

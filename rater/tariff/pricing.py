@@ -1,0 +1,158 @@
+"""Turns the rates of a tariff file into prices."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from rater.errors import InvalidNumber, RaterError
+from rater.money import divide, parse_money
+from rater.numbering import Plan
+from rater.numbering.schema import ForcedDisconnection
+from rater.tariff.model import Prices
+from rater.tariff.price import ASSUMED, ESTIMATED, Price
+from rater.tariff.schema import BadKey, Header, Key, Rate, Terms
+
+_MAX_INCREMENT = 3600
+
+
+def cutoff_for(rule: ForcedDisconnection, per_minute: int, gross: bool, vat_percent: int) -> int:
+    gross_price = per_minute if gross else divide(per_minute * (100 + vat_percent), 100)
+    threshold = parse_money(rule.threshold)
+    if gross_price == threshold:
+        return rule.seconds_at
+    return rule.seconds_above if gross_price > threshold else rule.seconds_below
+
+
+def restate(amount: int, from_gross: bool, to_gross: bool, vat_percent: int) -> int:
+    """A gross amount as net or the reverse, to four decimals."""
+    if from_gross == to_gross:
+        return amount
+    if from_gross:
+        return divide(amount * 100, 100 + vat_percent)
+    return divide(amount * (100 + vat_percent), 100)
+
+
+class Pricing:
+    def __init__(self, header: Header, terms: Terms, plan: Plan, legal_cutoff: bool) -> None:
+        self._header = header
+        self._terms = terms
+        self._plan = plan
+        self._increments = _increments(terms.increments, ("increments",))
+        self._minimum = _money(terms.minimum, ("minimum",))
+        own, legal = terms.forced_disconnection, plan.rules.law.forced_disconnection
+        if own:
+            _money(own.threshold, ("forced_disconnection", "threshold"))
+        self._cutoff_rules = [own] if own else []
+        if legal and (legal_cutoff or not own):
+            if plan.rules.law.currency != header.currency:
+                # The threshold cannot be compared, so only the shortest limit is safe.
+                least = min(legal.seconds_below, legal.seconds_at, legal.seconds_above)
+                legal = ForcedDisconnection(legal.threshold, least, least, least)
+            self._cutoff_rules.append(legal)
+
+    def prices(self, name: str, rate: Rate) -> Prices:
+        key = ("rates", name)
+        if rate.per_minute is None and rate.per_call is None:
+            raise BadKey(key, 'needs per_minute or per_call; write "0" for a free call')
+        if rate.from_allowance and not self._terms.allowance.units:
+            raise BadKey((*key, "from_allowance"), "the tariff has no allowance.units")
+        if rate.increments is not None:
+            first, step = _increments(rate.increments, (*key, "increments"))
+        else:
+            first, step = (1, 1) if rate.per_minute is None else self._increments
+        fixed = Price(
+            rule=name,
+            zone=rate.zone or name,
+            per_minute=self._amount(rate, rate.per_minute, (*key, "per_minute")),
+            per_call=self._amount(rate, rate.per_call, (*key, "per_call")),
+            first=first,
+            step=step,
+            minimum=self._minimum
+            if rate.minimum is None
+            else self._amount(rate, rate.minimum, (*key, "minimum")),
+            unit_seconds=self._terms.allowance.seconds_per_unit if rate.from_allowance else 0,
+            flags=(ESTIMATED,) * rate.estimated + (ASSUMED,) * rate.assumed,
+        )
+        if rate.mobile_per_minute is None:
+            return self._for_each_kind(fixed, fixed)
+        per_minute = self._amount(rate, rate.mobile_per_minute, (*key, "mobile_per_minute"))
+        mobile = replace(fixed, rule=f"{name}.mobile", per_minute=per_minute)
+        return self._for_each_kind(fixed, mobile)
+
+    def by_prefix(self, name: str, rate: Rate, prices: Prices) -> Iterator[tuple[str, Prices]]:
+        key = ("rates", name, "prefixes")
+        prefixes = (self._prefix(text, key) for text in rate.prefixes)
+        if rate.times_next_digits is None:
+            return ((prefix, prices) for prefix in prefixes)
+        steps = list(self._digit_steps(name, rate, prices.fixed))
+        return ((prefix + digits, step) for prefix in prefixes for digits, step in steps)
+
+    def by_provider(self, name: str, rate: Rate, prices: Prices) -> Iterator[tuple[str, Prices]]:
+        """Known prices in place of the rate's ceiling, billed in the same way."""
+        known = replace(prices.fixed, rule=f"{name}.provider", flags=())
+        for text, amount in rate.provider_prices.items():
+            key = ("rates", name, "provider_prices", text)
+            field = "per_call" if rate.per_minute is None else "per_minute"
+            price = replace(known, **{field: self._amount(rate, amount, key)})
+            yield self._prefix(text, key), self._for_each_kind(price, price)
+
+    def _digit_steps(self, name: str, rate: Rate, price: Price) -> Iterator[tuple[str, Prices]]:
+        lowest, highest = rate.times_next_digits or (0, 0)
+        if rate.per_call is None or not 0 <= lowest <= highest <= 99:
+            cause = "needs per_call, and the lowest and highest of two digits, like [1, 7]"
+            raise BadKey(("rates", name, "times_next_digits"), cause)
+        each = parse_money(rate.per_call)
+        for times in range(lowest, highest + 1):
+            step = replace(price, per_call=self._restate(rate, each * times))
+            yield f"{times:02d}", self._for_each_kind(step, step)
+
+    def _for_each_kind(self, fixed: Price, mobile: Price) -> Prices:
+        fixed, mobile = _sparing_allowance(fixed), _sparing_allowance(mobile)
+        if not (fixed.per_minute and self._cutoff_rules):
+            return Prices(fixed, mobile, fixed)
+        gross, vat = self._header.gross, self._header.vat_percent
+        cutoff = min(cutoff_for(rule, fixed.per_minute, gross, vat) for rule in self._cutoff_rules)
+        return Prices(fixed, mobile, replace(fixed, cutoff_seconds=cutoff))
+
+    def _amount(self, rate: Rate, text: str | None, key: Key) -> int:
+        return 0 if text is None else self._restate(rate, _money(text, key))
+
+    def _restate(self, rate: Rate, amount: int) -> int:
+        if rate.gross is None:
+            return amount
+        return restate(amount, rate.gross, self._header.gross, self._header.vat_percent)
+
+    def _prefix(self, text: str, key: Key) -> str:
+        try:
+            prefix = self._plan.normalise_prefix(text)
+        except InvalidNumber as error:
+            raise BadKey(key, str(error)) from None
+        if not (
+            prefix[0] == "+"
+            or self._plan.starts_short_code(prefix)
+            or any(code.startswith(prefix) for code in self._terms.service_codes)
+        ):
+            raise BadKey(key, f"{text!r} starts no short or service code; is a + or a 0 missing?")
+        return prefix
+
+
+def _sparing_allowance(price: Price) -> Price:
+    """Free minutes take no units."""
+    return price if price.per_minute or not price.unit_seconds else replace(price, unit_seconds=0)
+
+
+def _money(text: str, key: Key) -> int:
+    try:
+        return parse_money(text)
+    except RaterError as error:
+        raise BadKey(key, str(error)) from None
+
+
+def _increments(text: str, key: Key) -> tuple[int, int]:
+    parts = [part.strip() for part in text.split("/")]
+    if len(parts) == 2 and all(p.isascii() and p.isdigit() and len(p) < 5 for p in parts):
+        first, step = map(int, parts)
+        if 1 <= first <= _MAX_INCREMENT and 1 <= step <= _MAX_INCREMENT:
+            return first, step
+    cause = f'{text[:40]!r} is not the first and next seconds, like "60/30", up to {_MAX_INCREMENT}'
+    raise BadKey(key, cause)

@@ -1,0 +1,117 @@
+"""Builds the lookup tables of one tariff version."""
+
+import zlib
+from typing import TypeVar
+
+import msgspec
+from msgspec.structs import replace
+
+from rater.numbering import CallClass, Plan, followed_country, known_countries
+from rater.tariff.model import Overlap, PrefixTable, Prices, TariffVersion
+from rater.tariff.price import ASSUMED, Price
+from rater.tariff.pricing import Pricing
+from rater.tariff.schema import BadKey, Header, Key, Terms
+
+OTHER_COUNTRIES = "other countries"
+
+_Subject = TypeVar("_Subject", bound=str)
+
+
+def build_version(
+    tariff_id: str,
+    header: Header,
+    terms: Terms,
+    plan: Plan,
+    span: tuple[float, float],
+    legal_cutoff: bool,
+) -> TariffVersion:
+    for code in terms.service_codes:
+        if not (code.isascii() and code.isdigit()) or code.startswith(plan.rules.national_prefix):
+            raise BadKey(("service_codes",), f"{code[:40]!r} is not a code of bare digits")
+    pricing = Pricing(header, terms, plan, legal_cutoff)
+    by_prefix: dict[str, Prices] = {}
+    by_provider: dict[str, Prices] = {}
+    listed: dict[str, Prices] = {}
+    by_class: dict[CallClass, Prices] = {}
+    overlaps: list[Overlap] = []
+    for name, rate in terms.rates.items():
+        prices = pricing.prices(name, rate)
+        for prefix, prefix_prices in pricing.by_prefix(name, rate, prices):
+            _claim(by_prefix, prefix, prefix_prices, overlaps)
+        for prefix, prefix_prices in pricing.by_provider(name, rate, prices):
+            _claim(by_provider, prefix, prefix_prices, overlaps)
+        for country in _countries(rate.countries, plan, ("rates", name, "countries")):
+            _claim(listed, country, prices, overlaps)
+        if rate.other_countries:
+            _claim(listed, OTHER_COUNTRIES, prices, overlaps)
+        if CallClass.EMERGENCY in rate.classes and (
+            prices.fixed.per_minute or prices.fixed.per_call
+        ):
+            raise BadKey(("rates", name, "classes"), "emergency calls are always free")
+        for call_class in rate.classes:
+            _claim(by_class, call_class, prices, overlaps)
+    by_prefix.update(by_provider)
+    always_fixed = _countries(terms.always_fixed, plan, ("always_fixed",))
+    return TariffVersion(
+        tariff_id=tariff_id,
+        label=f"{terms.valid_from}+{_digest(header, terms)}",
+        starts_at=span[0],
+        ends_at=span[1],
+        allowance_units=terms.allowance.units,
+        plan=plan,
+        service_codes=frozenset(terms.service_codes),
+        by_prefix=PrefixTable(by_prefix),
+        by_country=_every_country(listed, frozenset(always_fixed), plan),
+        by_class=by_class,
+        overlaps=tuple(overlaps),
+        terms=terms,
+    )
+
+
+def _claim(
+    table: dict[_Subject, Prices], subject: _Subject, prices: Prices, overlaps: list[Overlap]
+) -> None:
+    """Of two rates that claim the same, the cheaper wins and is flagged."""
+    earlier = table.setdefault(subject, prices)
+    if earlier is prices or (earlier.fixed.rule == prices.fixed.rule and earlier == prices):
+        return
+    winner, loser = sorted((earlier, prices), key=_first_minute)
+    table[subject] = Prices(*map(_assumed, (winner.fixed, winner.mobile, winner.premium)))
+    overlaps.append(Overlap(str(subject), winner.fixed.rule, loser.fixed.rule))
+
+
+def _first_minute(prices: Prices) -> tuple[int, int]:
+    return prices.fixed.per_minute + prices.fixed.per_call, prices.mobile.per_minute
+
+
+def _assumed(price: Price) -> Price:
+    return price if ASSUMED in price.flags else replace(price, flags=(*price.flags, ASSUMED))
+
+
+def _countries(names: tuple[str, ...], plan: Plan, key: Key) -> list[str]:
+    countries = list(dict.fromkeys(name.strip().upper() for name in names))
+    for country in countries:
+        if country == plan.home_country:
+            raise BadKey(key, f"{country} is the home country; price it by classes or prefixes")
+        if country not in known_countries():
+            raise BadKey(key, f"{country[:40]!r} is not a country; use ISO codes, like DE or GB")
+    return countries
+
+
+def _every_country(
+    listed: dict[str, Prices], always_fixed: frozenset[str], plan: Plan
+) -> dict[str, Prices]:
+    table = {}
+    for country in known_countries() - {plan.home_country}:
+        priced_as = country if country in listed else followed_country(country)
+        if prices := listed.get(priced_as) or listed.get(OTHER_COUNTRIES):
+            fixed_only = country in always_fixed or priced_as in always_fixed
+            table[country] = replace(prices, mobile=prices.fixed) if fixed_only else prices
+    return table
+
+
+def _digest(header: Header, terms: Terms) -> str:
+    # It only has to tell edits apart, and hashlib is slow to import.
+    basis = (header.currency, header.gross, header.vat_percent, header.timezone)
+    content = (basis, header.period_start_day, replace(terms, rulings={}))
+    return f"{zlib.crc32(msgspec.json.encode(content, order='sorted')):08x}"[:6]

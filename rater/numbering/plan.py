@@ -74,9 +74,9 @@ class Plan:
 
     def normalise_prefix(self, prefix: str) -> str:
         """The start of a number in the form of `Destination.number`."""
-        text = prefix if prefix[1:].isdigit() else prefix.replace("(0)", "")
+        text = prefix.strip()
         if not text.removeprefix("+").isdigit():
-            text = text.translate(_WITHOUT_SEPARATORS)
+            text = (text[:1] + text[1:].replace("(0)", "")).translate(_WITHOUT_SEPARATORS)
         digits = text.removeprefix("+")
         if not (digits.isdigit() and digits.isascii() and len(text) <= MAX_LENGTH):
             raise InvalidNumber(f"{prefix[:40]!r} is not a prefix; write it like 0900, +49 or 118")

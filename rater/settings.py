@@ -29,6 +29,14 @@ Refusal = Literal[
 ]
 SoundFile = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_./&-]{0,200}\Z")]
 
+PbxName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,32}\Z")]
+
+
+class AmiLogin(Struct, frozen=True, forbid_unknown_fields=True):
+    username: str
+    secret: str
+    address: str = "127.0.0.1:5038"
+
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     data_dir: str = ""
@@ -41,11 +49,17 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     numbering_plan: str = "at"
     max_call_seconds: Annotated[int, Meta(ge=1, le=MAX_CALL_SECONDS)] = 4 * 3600
     ring_seconds: Annotated[int, Meta(ge=1, le=600)] = 120
-    grace_seconds: Annotated[int, Meta(ge=1, le=3600)] = 60
+    grace_seconds: Annotated[int, Meta(ge=1, le=3600)] = 30
     slice_seconds: Annotated[int, Meta(ge=2, le=3600)] = 60
+    warning_seconds: Annotated[int, Meta(ge=0, le=600)] = 20
+    outage_seconds: Annotated[int, Meta(ge=0, le=3600)] = 0
+    spool_file: Annotated[str, Meta(pattern=r"^(/[A-Za-z0-9_./-]{1,200})?\Z")] = ""
+    ami: dict[PbxName, AmiLogin] = {}
+    fraud_webhook: Annotated[str, Meta(pattern=r"^(https?://\S+)?\Z")] = ""
     legal_cutoff: bool = False
     announcements: dict[Refusal, SoundFile] = {}
     listen: str = "127.0.0.1:4573"
+    workers: Annotated[int, Meta(ge=1, le=64)] = 1
     allowed_peers: tuple[str, ...] = ()
     log_format: Literal["auto", "json", "console"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"

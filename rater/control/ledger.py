@@ -12,14 +12,14 @@ from rater.store.live import LiveState
 from rater.store.records import Cdr, Mark, mark_of
 from rater.store.schema import ledger
 
-_PATIENCE_SECONDS = 5.0
+PATIENCE_SECONDS = 5.0
 _PER_SHARD = 250
 
 
 class Ledger:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, patience: float = PATIENCE_SECONDS) -> None:
         self._settings = settings
-        self.live = LiveState(BlockingLink(settings, _PATIENCE_SECONDS))
+        self.live = LiveState(BlockingLink(settings, patience))
 
     @cached_property
     def archive(self) -> Archive:
@@ -45,6 +45,9 @@ class Ledger:
 
     def trace(self, subscriber: str, entry_id: str) -> Mark | None:
         self.drain(subscriber)
+        return self.archived_mark(subscriber, entry_id)
+
+    def archived_mark(self, subscriber: str, entry_id: str) -> Mark | None:
         mark = None
         for entry in self.archive.revisions(entry_id, subscriber):
             mark = mark_of(entry, mark)

@@ -4,20 +4,24 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from rater.control.accounts import Accounts
+from rater.control.calls import Calls
 from rater.control.core import Core
-from rater.control.ledger import Ledger
+from rater.control.ledger import PATIENCE_SECONDS, Ledger
 from rater.control.subscribers import Change, Subscriber
 from rater.settings import Settings
 from rater.store.records import Cdr, Mark
 
 
 class Rater:
-    def __init__(self, settings: Settings, actor: str = "") -> None:
+    def __init__(
+        self, settings: Settings, actor: str = "", patience: float = PATIENCE_SECONDS
+    ) -> None:
         self.settings = settings
         self.actor = actor
-        self.ledger = Ledger(settings)
+        self.ledger = Ledger(settings, patience)
         self.core = Core(settings, self.ledger.live.link, self._trace)
         self.accounts = Accounts(self.core, self.ledger, actor)
+        self.calls = Calls(self.core, self.ledger.live)
 
     def __enter__(self) -> Self:
         return self

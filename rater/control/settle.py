@@ -73,13 +73,17 @@ async def settle(core: Core, report: Report, now: float, hold: str | None = None
     raise AssertionError("tries() ends by raising")
 
 
-def usage_entry(cdr: Cdr, earlier: Mark | None = None) -> Entry:
-    """The ledger entry for a CDR. One that corrects an earlier CDR books the difference."""
-    charged = {
+def charges_of(cdr: Cdr) -> dict[str, int]:
+    """What a CDR adds to its account's counters."""
+    return {
         spent_field(cdr.period): cdr.cost,
         units_field(cdr.period): cdr.allowance_used,
         "credit": -cdr.cost if cdr.prepaid else 0,
     }
+
+
+def usage_entry(cdr: Cdr, earlier: Mark | None = None) -> Entry:
+    """The ledger entry for a CDR. One that corrects an earlier CDR books the difference."""
     cdr.revision = earlier.revision + 1 if earlier else 1
     return Entry(
         id=cdr.call_id,
@@ -87,7 +91,7 @@ def usage_entry(cdr: Cdr, earlier: Mark | None = None) -> Entry:
         subscriber=cdr.subscriber,
         at=cdr.started_at,
         revision=cdr.revision,
-        changes=add_changes(charged, earlier.changes if earlier else {}, -1),
+        changes=add_changes(charges_of(cdr), earlier.changes if earlier else {}, -1),
         cdr=cdr,
     )
 

@@ -3,6 +3,8 @@
 from contextlib import suppress
 from zoneinfo import ZoneInfo
 
+from msgspec.structs import replace
+
 from rater.control.core import Core
 from rater.errors import NoPrice
 from rater.numbering import Destination
@@ -13,6 +15,8 @@ from rater.tariff import Tariff, TariffVersion
 
 # A call is priced by the version in force at its answer, which may be this far off.
 _LONGEST_RINGING = 900
+# A ticket must fit into Asterisk's buffers.
+_LONGEST_NAME = 60
 
 
 def issue_ticket(
@@ -46,6 +50,8 @@ def issue_ticket(
 
 def _offer(version: TariffVersion, destination: Destination) -> Offer:
     price = version.price_for(destination)
+    if len(price.rule) + len(price.zone) > _LONGEST_NAME:
+        price = replace(price, rule=price.rule[:_LONGEST_NAME], zone=price.zone[:_LONGEST_NAME])
     return Offer(version.starts_at, version.label, version.allowance_units, price)
 
 

@@ -54,6 +54,25 @@ class Archive:
             yield connection
             connection.commit()
 
+    @contextmanager
+    def snapshot(self) -> Iterator[sql.Connection]:
+        """All reads see the archive as it was at the first."""
+        with self.reading() as connection:
+            if self._engine.name == "sqlite":
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    def continue_numbering(self, connection: sql.Connection) -> None:
+        """After rows were inserted with their own numbers. SQLite needs no telling."""
+        if self._engine.name == "sqlite":
+            return
+        for table in schema.metadata.sorted_tables:
+            if (column := table.autoincrement_column) is not None:
+                sequence = sql.func.pg_get_serial_sequence(table.name, column.name)
+                connection.execute(sql.select(sql.func.setval(sequence, sql.func.max(column))))
+
     def insert_new(self, table: sql.Table) -> sql.Insert:
         insert = sqlite.insert if self._engine.name == "sqlite" else postgresql.insert
         return insert(table).on_conflict_do_nothing()
@@ -120,6 +139,34 @@ class Archive:
         while rows := self.page(where, _PAGE, after):
             after = rows[-1][0]
             yield from (entry for _, entry in rows)
+
+    def subscribers_with_changes(self) -> Iterator[str]:
+        """In order, those since removed too."""
+        last = ""
+        while True:
+            query = sql.select(ledger.c.subscriber).distinct().order_by(ledger.c.subscriber)
+            query = query.where(ledger.c.subscriber > last, ledger.c.position > 0).limit(_PAGE)
+            with self.reading() as connection:
+                page = connection.scalars(query).all()
+            if not page:
+                return
+            yield from page
+            last = page[-1]
+
+    def last_positions(self, subscribers: Sequence[str]) -> dict[str, int]:
+        query = sql.select(ledger.c.subscriber, sql.func.max(ledger.c.position))
+        query = query.where(ledger.c.subscriber.in_(subscribers)).group_by(ledger.c.subscriber)
+        with self.reading() as connection:
+            return {subscriber: last for subscriber, last in connection.execute(query)}  # noqa: C416
+
+    def changes_of(self, subscriber: str, up_to: int = 2**62) -> Iterator[Entry]:
+        """The entries that changed an account, in the order in which they did."""
+        query = sql.select(ledger.c.body).order_by(ledger.c.position, ledger.c.seq)
+        query = query.where(ledger.c.subscriber == subscriber, ledger.c.position.between(1, up_to))
+        with self.reading() as connection:
+            yield from map(
+                decode_entry, connection.scalars(query.execution_options(yield_per=_PAGE))
+            )
 
 
 def _same_entry(subscriber: str | None, entry_id: str) -> sql.ColumnElement[bool]:

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from rater.store.keys import shard_of
+from rater.store.keys import shard_of, shared_key
 from rater.store.link import Link, Script
 from rater.store.records import Entry, Mark, Terms, mark_of
 
@@ -18,6 +18,7 @@ _REMEMBERED_ACCOUNTS = 20_000
 _RESERVE = Script("funds", "reserve")
 _BOOK = Script("funds", "book")
 _SIGHTING = Script("sighting")
+_SPOOL = Script("spool")
 _encode = msgspec.json.Encoder().encode
 
 
@@ -131,6 +132,10 @@ class Books:
         shard = shard_of(subscriber)
         keys = (shard.holds, shard.seen, shard.due)
         await self._link.run(_SIGHTING, keys, (call_id, f"{answered_at} {seen_at}", due))
+
+    async def note_spool(self, backlog: int, set_aside: str = "") -> None:
+        keys = (shared_key("spool-backlog"), shared_key("set-aside"))
+        await self._link.run(_SPOOL, keys, (backlog, set_aside))
 
     @staticmethod
     def _keys(request: Request) -> tuple[str, ...]:

@@ -1,18 +1,21 @@
 """Reads of the live state in Redis, away from the call path."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 import msgspec
 from msgspec import Struct
 
-from rater.store.books import decode_terms
+from rater.store.books import REMEMBER_SECONDS, decode_terms
 from rater.store.clients import BlockingLink
-from rater.store.holds import RunningCall, decode_hold
-from rater.store.keys import SHARDS, Shard, shard_of
-from rater.store.records import Entry, Profile, Terms
+from rater.store.holds import Hold, RunningCall, decode_hold
+from rater.store.keys import SHARDS, Shard, shard_of, shared_key
+from rater.store.link import Script, complete
+from rater.store.records import Entry, Mark, Profile, Terms
+
+_SNAPSHOT = Script("snapshot")
 
 
 class StoredAccount(Struct, frozen=True):
@@ -40,6 +43,12 @@ class Pending(Struct, frozen=True):
     body: str
 
 
+def _account(subscriber: str, row: dict[bytes, bytes]) -> StoredAccount:
+    terms, profile = row.pop(b"terms", b""), row.pop(b"profile", b"")
+    counters = {name.decode(): int(value) for name, value in row.items()}
+    return StoredAccount(subscriber, terms.decode(), profile.decode(), counters)
+
+
 class LiveState:
     def __init__(self, link: BlockingLink) -> None:
         self.link = link
@@ -55,18 +64,19 @@ class LiveState:
 
     def accounts(self, ids: Sequence[str]) -> list[StoredAccount]:
         rows = self._each(ids, lambda redis, id_: redis.hgetall(shard_of(id_).account(id_)))
-        return [
-            StoredAccount(
-                id_,
-                row.pop(b"terms", b"").decode(),
-                row.pop(b"profile", b"").decode(),
-                {name.decode(): int(value) for name, value in row.items()},
-            )
-            for id_, row in zip(ids, rows, strict=True)
-        ]
+        return list(map(_account, ids, rows))
 
     def account(self, subscriber: str) -> StoredAccount:
         return self.accounts([subscriber])[0]
+
+    def snapshot(self, subscriber: str) -> tuple[StoredAccount, list[Hold]]:
+        """An account and its holds at one instant."""
+        shard = shard_of(subscriber)
+        keys = (shard.account(subscriber), shard.holds)
+        fields, stored = complete(self.link.run(_SNAPSHOT, keys, ()))
+        holds = (decode_hold(hold.decode()) for hold in stored)
+        account = _account(subscriber, dict(zip(fields[::2], fields[1::2], strict=True)))
+        return account, [hold for hold in holds if hold.subscriber == subscriber]
 
     def subscriber_ids(self, after: str = "", page: int = 200) -> Iterator[str]:
         """In order. Each shard is read a page at a time, as the merge comes to need it."""
@@ -136,3 +146,35 @@ class LiveState:
         for item in archived:
             by_stream.setdefault(item.shard.ledger, []).append(item.stream_id)
         self._each(list(by_stream), lambda redis, key: redis.xdel(key, *by_stream[key]))
+
+    def is_being_rebuilt(self) -> bool:
+        with self.link.client() as redis:
+            return bool(redis.exists(shared_key("rebuilding")))
+
+    def set_being_rebuilt(self, value: bool) -> None:
+        """Lets a restore that was interrupted run again."""
+        with self.link.client() as redis:
+            key = shared_key("rebuilding")
+            redis.set(key, 1) if value else redis.delete(key)
+
+    def put_mark(self, subscriber: str, entry_id: str, mark: Mark) -> None:
+        with self.link.client() as redis:
+            key = shard_of(subscriber).mark(subscriber, entry_id)
+            redis.set(key, msgspec.json.encode(mark), ex=REMEMBER_SECONDS)
+
+    def put_accounts(
+        self, accounts: Sequence[tuple[str, Mapping[str, int], Terms | None, Profile | None]]
+    ) -> None:
+        """Writes past the ledger, so only a restore may use it."""
+
+        def put(redis: Any, account: Any) -> None:
+            subscriber, counters, terms, profile = account
+            shard, fields = shard_of(subscriber), dict(counters)
+            if terms:
+                fields.update(
+                    terms=msgspec.json.encode(terms), profile=msgspec.json.encode(profile)
+                )
+                redis.zadd(shard.subscribers, {subscriber: 0})
+            redis.hset(shard.account(subscriber), mapping=fields)
+
+        self._each(accounts, put)

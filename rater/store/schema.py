@@ -18,6 +18,8 @@ FORMAT = 1
 metadata = MetaData()
 # SQLite numbers rows by itself only in a column of exactly this type.
 RowNumber = BigInteger().with_variant(Integer, "sqlite")
+# Sorted by bytes, as Redis and Python sort.
+Id = Text().with_variant(Text(collation="C"), "postgresql")
 
 properties = Table(
     "rater_properties",
@@ -31,7 +33,7 @@ ledger = Table(
     "rater_ledger",
     metadata,
     Column("seq", RowNumber, primary_key=True),
-    Column("subscriber", Text, nullable=False),
+    Column("subscriber", Id, nullable=False),
     Column("entry_id", Text, nullable=False),
     Column("revision", Integer, nullable=False),
     Column("position", BigInteger, nullable=False),

@@ -1,0 +1,57 @@
+"""`rater audit`, `backup`, `restore` and `doctor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rater.cli.output import JsonFlag, print_json, print_table, printable
+from rater.cli.session import open_rater
+from rater.control import backup as backups
+from rater.control.audit import Audit
+from rater.control.doctor import examine
+
+
+def audit(json: JsonFlag = False) -> None:
+    """Recompute every balance and allowance from the ledger. Exits with 1 on a difference."""
+    with open_rater() as rater:
+        run = Audit(rater.ledger)
+        found = list(run.differences())
+    if json:
+        print_json({"accounts": run.accounts, "entries": run.entries, "differences": found})
+    else:
+        if found:
+            rows = [(d.subscriber, d.what, d.redis, d.ledger) for d in found]
+            print_table(["subscriber", "what", ">in Redis", ">by the ledger"], rows)
+        print(f"{run.accounts} accounts, {run.entries} entries, {len(found)} differences.")
+    raise typer.Exit(1 if found else 0)
+
+
+def backup(file: Path) -> None:
+    """Write all accounts, CDRs and own tariffs to a new file. Safe during traffic."""
+    with open_rater() as rater:
+        print(f"Wrote {backups.back_up(rater, file)} ledger entries to {file}.")
+
+
+def restore(
+    file: Annotated[
+        Path | None, typer.Argument(help="Without one, Redis is rebuilt from the archive.")
+    ] = None,
+) -> None:
+    """Load a backup into an empty Redis and archive."""
+    with open_rater() as rater:
+        print(f"Restored {backups.restore(rater, file)} subscribers.")
+
+
+def doctor(json: JsonFlag = False) -> None:
+    """Check Redis, tariffs, spool, archive, server and AMI. Exits with 1 on an error."""
+    with open_rater() as rater:
+        checks = examine(rater)
+    for check in checks:
+        if json:
+            print_json(check)
+            continue
+        print(f"{check.level:<8}{check.part:<9}{printable(check.finding)}")
+        if check.remedy:
+            print(f"{'':<17}→ {check.remedy}")
+    raise typer.Exit(1 if any(check.level == "error" for check in checks) else 0)

@@ -1,0 +1,52 @@
+"""What an operator does with running calls."""
+
+import time
+from typing import Any
+
+from rater.control.core import Core
+from rater.control.running import describe_call, settle_lost
+from rater.errors import Conflict, NotFound
+from rater.store.holds import RunningCall
+from rater.store.link import complete
+from rater.store.live import LiveState
+from rater.store.notices import Notices
+
+
+class Calls:
+    def __init__(self, core: Core, live: LiveState) -> None:
+        self._core = core
+        self._live = live
+        self._notices = Notices(live.link)
+
+    def running(self, subscriber: str | None = None) -> list[dict[str, Any]]:
+        calls = [c for c in self._live.running_calls() if subscriber in (None, c.hold.subscriber)]
+        accounts = self._live.accounts([call.hold.subscriber for call in calls])
+        now = time.time()
+        return [
+            describe_call(call, account.counters, now)
+            for call, account in zip(calls, accounts, strict=True)
+        ]
+
+    def end(self, call_id: str, patience: float = 5) -> None:
+        """Has the server that watches the call hang it up, and waits until it is settled."""
+        self._require(call_id)
+        if not any(ami.ok for server in self._notices.servers() for ami in server.ami.values()):
+            raise Conflict("ending a call needs a running `rater-agi serve` with AMI configured")
+        self._notices.ask_to_end(call_id)
+        deadline = time.monotonic() + patience
+        while self._find(call_id):
+            if time.monotonic() > deadline:
+                raise Conflict(f"{call_id} has not ended yet; is it on a PBX that AMI watches?")
+            time.sleep(0.1)
+
+    def write_off(self, call_id: str) -> None:
+        """For a call that the operator knows to be dead. A true record still corrects it."""
+        complete(settle_lost(self._core, self._require(call_id), time.time()))
+
+    def _find(self, call_id: str) -> RunningCall | None:
+        return next((c for c in self._live.running_calls() if c.hold.call_id == call_id), None)
+
+    def _require(self, call_id: str) -> RunningCall:
+        if call := self._find(call_id):
+            return call
+        raise NotFound(f"no running call has the id {call_id[:80]!r}")

@@ -1,0 +1,186 @@
+"""Checks each part of an installation, and says how to mend it."""
+
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from msgspec import Struct
+from redis.exceptions import ResponseError
+
+from rater.control.rater import Rater
+from rater.errors import RaterError
+from rater.settings import split_address
+from rater.store.notices import Notices, ServerStatus
+from rater.tariff import Catalog
+from rater.tariff.check import check_tariff
+
+Level = Literal["ok", "warning", "error"]
+
+_BACKLOG_TO_WARN = 10_000
+_DEBIAN_SPOOL = "/var/spool/asterisk/callrater-1.spool"
+
+
+class Check(Struct, frozen=True):
+    part: str
+    level: Level
+    finding: str
+    remedy: str = ""
+
+
+_Found = Iterator[tuple[Level, str, str]]
+
+
+def digests_of(catalog: Catalog) -> dict[str, str]:
+    """What a process rates by, to compare with another's."""
+    digests = {}
+    for tariff_id in catalog.ids():
+        with suppress(RaterError):
+            digests[tariff_id] = " ".join(v.label for v in catalog.get(tariff_id).versions)
+    return digests
+
+
+def examine(rater: Rater) -> list[Check]:
+    doctor = _Doctor(rater)
+    parts: list[tuple[str, Callable[[], _Found], str]] = [
+        ("redis", doctor.redis, "Start Redis, or correct redis_url."),
+        ("tariffs", doctor.tariffs, "Make tariff_dir readable."),
+        ("spool", doctor.spool, "Mend Redis first."),
+        ("archive", doctor.archive, "Start the database, or correct archive_url or data_dir."),
+        ("server", doctor.server, "Correct the listen setting."),
+        ("ami", doctor.ami, "Mend Redis first."),
+    ]
+    checks = []
+    for part, check, remedy in parts:
+        try:
+            for found in check():
+                checks.append(Check(part, *found))
+        except RaterError as error:
+            checks.append(Check(part, "error", str(error), remedy))
+    return checks
+
+
+class _Doctor:
+    def __init__(self, rater: Rater) -> None:
+        self._rater = rater
+        self._settings = rater.settings
+        self._link = rater.ledger.live.link
+        self._notices = Notices(self._link)
+        self._redis_is_up = False
+        self._servers: list[ServerStatus] = []
+
+    def redis(self) -> _Found:
+        with self._link.client() as client:
+            if self._link.address.kind == "cluster":
+                nodes = {n.name: client.get_redis_connection(n) for n in client.get_primaries()}
+            else:
+                nodes = {str(self._link.address): client}
+            for name, node in nodes.items():
+                faults = list(self._redis_faults(node))
+                yield from ((level, f"{name}: {text}", fix) for level, text, fix in faults)
+                if not faults:
+                    yield "ok", f"{name} answers and writes each change to disk", ""
+        self._servers = self._notices.servers()
+        self._redis_is_up = True
+
+    def _redis_faults(self, node: Any) -> _Found:
+        info = node.info()
+        if info["role"] != "master":
+            yield "error", "it is a replica", "Point redis_url at the primary, or at Sentinel."
+        if not info["aof_enabled"]:
+            yield "error", "a restart loses balances and calls", "Set `appendonly yes`."
+        elif info["aof_last_write_status"] != "ok":
+            yield "error", "it cannot write to its disk", "Free space on that disk."
+        if info["maxmemory"] and info["maxmemory_policy"] != "noeviction":
+            yield "error", "it may evict keys", "Set `maxmemory-policy noeviction`."
+        if info["maxmemory"] and info["used_memory"] > 0.9 * info["maxmemory"]:
+            yield "error", "its memory is over 90 % full", "Raise `maxmemory`."
+        wanted = self._settings.redis_replicas
+        if info["connected_slaves"] < wanted:
+            yield "error", f"it has fewer than {wanted} replicas", "Start the replicas."
+        elif not wanted and self._link.address.kind != "single":
+            yield "warning", "a failover can lose confirmed calls", "Set redis_replicas = 1."
+        try:
+            if info["aof_enabled"] and node.config_get("appendfsync")["appendfsync"] != "always":
+                yield "warning", "a power cut can lose calls", "Set `appendfsync always`."
+        except ResponseError:
+            yield "warning", "it does not show its settings", "Check `appendfsync always`."
+
+    def tariffs(self) -> _Found:
+        catalog = Catalog(self._settings.tariff_path, self._settings.legal_cutoff)
+        faults = [(str(error), "Correct the file.") for error in catalog.reload()]
+        digests = digests_of(catalog)
+        for tariff_id in digests:
+            if any(finding.level == "error" for finding in check_tariff(catalog.get(tariff_id))):
+                faults.append((f"{tariff_id} has errors", f"Run `rater tariff check {tariff_id}`."))
+        yield from (("error", text, remedy) for text, remedy in faults)
+        for server in self._servers:
+            if server.tariffs != digests:
+                remedy = "Give every host the same tariff folder."
+                yield "warning", f"the server {server.name} has other tariffs", remedy
+        if not faults:
+            yield "ok", f"{len(digests)} tariffs load and pass their check", ""
+
+    def spool(self) -> _Found:
+        path = Path(self._settings.spool_file or _DEBIAN_SPOOL)
+        waiting = 0
+        with suppress(OSError):
+            waiting = path.stat().st_size
+        if self._settings.spool_file and not path.parent.is_dir():
+            yield "warning", f"{path.parent} is not on this host", "Make sure that the PBX has it."
+        aside = self._notices.set_aside() if self._redis_is_up else []
+        waiting = waiting or (self._notices.spool_backlog() if self._redis_is_up else 0)
+        if waiting:
+            remedy = f"Asterisk replays them once the rater answers; or `rater-agi replay {path}`."
+            yield "warning", f"{waiting} bytes of call records wait on the PBX", remedy
+        if aside:
+            remedy = f"They are in {path.name}.bad on the PBX; compare them with the trunk's bill."
+            yield "warning", f"{len(aside)} damaged records were set aside lately", remedy
+        if not waiting and not aside:
+            yield "ok", "no call records are known to wait", ""
+
+    def archive(self) -> _Found:
+        archive = self._rater.ledger.archive
+        archive.write_property("last_checked_by", socket.gethostname())
+        backlog = self._rater.ledger.live.total("XLEN", "ledger") if self._redis_is_up else 0
+        if backlog > _BACKLOG_TO_WARN:
+            yield "warning", f"{backlog} entries wait in Redis", "Read the server's log."
+        else:
+            yield "ok", f"{archive.name} is writable; {backlog} entries wait in Redis", ""
+        folder = self._settings.data_path
+        owner = folder.stat().st_uid if folder.is_dir() else os.geteuid()
+        if owner and (strays := [p for p in folder.rglob("*") if p.lstat().st_uid == 0]):
+            remedy = f"Run `chown -R --reference={folder} {folder}`."
+            yield "warning", f"{strays[0]} belongs to root", remedy
+
+    def server(self) -> _Found:
+        host, port = split_address(self._settings.listen)
+        for server in self._servers:
+            yield "ok", f"{server.name} is running", ""
+            for error in server.tariff_errors:
+                yield "warning", f"{server.name} kept an old tariff: {error}", "Correct the file."
+        if self._servers:
+            return
+        try:
+            socket.create_connection((host, port), 1).close()
+        except OSError:
+            remedy = "Start `rater-agi serve`, unless the dialplan runs the script."
+            yield "warning", f"nothing listens on {self._settings.listen}", remedy
+        else:
+            remedy = "Give the server and this command the same redis_url and data_dir."
+            yield "warning", f"what listens on port {port} does not report to this Redis", remedy
+
+    def ami(self) -> _Found:
+        reported = [(s.name, pbx, status) for s in self._servers for pbx, status in s.ami.items()]
+        for server, pbx, status in reported:
+            if status.ok:
+                yield "ok", f"{server} is connected to {pbx}", ""
+            else:
+                remedy = f"Check ami.{pbx} in the settings against manager.conf."
+                yield "error", f"{server} cannot use {pbx}: {status.detail}", remedy
+        for pbx in self._settings.ami.keys() - {pbx for _, pbx, _ in reported}:
+            yield "warning", f"no server watches {pbx}", "Start or restart `rater-agi serve`."
+        if not reported and not self._settings.ami:
+            yield "ok", "not configured, so each call gets one grant", ""

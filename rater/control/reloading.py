@@ -1,0 +1,35 @@
+"""Keeps a running process's tariffs in step with their files."""
+
+from contextlib import suppress
+
+from rater.errors import TariffError
+from rater.tariff import Catalog
+
+
+class TariffReloader:
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self._loaded = self._seen = self._fingerprint()
+        self.errors = [str(error) for error in catalog.reload()]
+        self._requested = False
+
+    def request(self) -> None:
+        self._requested = True
+
+    def poll(self) -> bool:
+        """Reloads if asked to, or once changed files have stood still since the last poll."""
+        before, self._seen = self._seen, self._fingerprint()
+        if not self._requested and not before == self._seen != self._loaded:
+            return False
+        self._requested, self._loaded = False, self._seen
+        try:
+            self.errors = [str(error) for error in self.catalog.reload()]
+        except TariffError as error:
+            self.errors = [str(error)]
+        return True
+
+    def _fingerprint(self) -> list[tuple[str, int, int]]:
+        with suppress(OSError, TariffError):
+            found = [(path, path.stat()) for path in self.catalog.sources()]
+            return [(str(path), stat.st_mtime_ns, stat.st_size) for path, stat in found]
+        return []

@@ -1,5 +1,7 @@
 """The `rater-agi` command line."""
 
+import time
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,6 +9,8 @@ from msgspec.structs import replace
 
 from agi.dialplan import render_dialplan
 from agi.lab.cli import app as lab_app
+from agi.spool import replay_file
+from rater.cli.session import open_rater
 from rater.errors import RaterError
 from rater.settings import load_settings
 
@@ -27,13 +31,17 @@ def serve(
     allow_peer: Annotated[
         list[str] | None, typer.Option(metavar="NETWORK", help="A PBX on another host. May repeat.")
     ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=64, help="Processes that answer requests.")
+    ] = None,
 ) -> None:
     """Run the FastAGI server."""
     from agi.serve import serve
 
     settings = load_settings()
     peers = settings.allowed_peers + tuple(allow_peer or ())
-    serve(replace(settings, listen=listen or settings.listen, allowed_peers=peers))
+    listen, workers = listen or settings.listen, workers or settings.workers
+    serve(replace(settings, listen=listen, allowed_peers=peers, workers=workers))
 
 
 @app.command()
@@ -41,7 +49,7 @@ def dialplan(
     server: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="HOST:PORT", help="The FastAGI server. Default: the `listen` setting."
+            metavar="HOST:PORT", help="Default: the `listen` setting. Repeat it for fallbacks."
         ),
     ] = None,
     script: Annotated[bool, typer.Option("--script", help="Run the AGI script instead.")] = False,
@@ -51,3 +59,14 @@ def dialplan(
         raise RaterError("give --server or --script, not both")
     settings = load_settings()
     print(render_dialplan(settings, () if script else server or [settings.listen]), end="")
+
+
+@app.command()
+def replay(file: Path) -> None:
+    """Settle the records of a spool file, such as that of a dead PBX. Repeats do no harm."""
+    with open_rater() as rater:
+        records, booked, faults = replay_file(rater.core, file, time.time())
+    for fault in faults:
+        typer.echo(f"{file}: {fault}", err=True)
+    print(f"{records} records read, {booked} of them new, {len(faults)} damaged.")
+    raise typer.Exit(1 if faults else 0)

@@ -1,5 +1,6 @@
 """One handler for each way the dialplan calls the rater. The script and the server share them."""
 
+import binascii
 import re
 import time
 from collections.abc import Mapping, Sequence
@@ -8,6 +9,7 @@ from msgspec import Struct
 
 from agi.causes import CAUSES
 from agi.record import BadRecord, parse_attempt, parse_report
+from agi.spool import replay
 from rater.control.authorize import Refusal, authorize
 from rater.control.core import Core
 from rater.control.settle import settle
@@ -18,6 +20,8 @@ from rater.store.holds import Hold
 from rater.store.records import Entry
 
 _SAFE_VALUE = re.compile(r"[A-Za-z0-9+*#_./&-]*")
+_WATCHED = re.compile(r"([A-Za-z0-9_-]{1,32})/([0-9]{1,12})")
+_WATCHER_SILENCE_SECONDS = 4
 
 
 class Reply(Struct):
@@ -27,6 +31,9 @@ class Reply(Struct):
     event: str
     fields: dict[str, object]
     level: str = "info"
+
+    def write_to(self, log: object) -> None:
+        getattr(log, self.level)(self.event, **self.fields)
 
 
 def set_command(variables: Mapping[str, str]) -> str:
@@ -50,16 +57,25 @@ async def handle(core: Core, arguments: Sequence[str]) -> Reply:
             raise BadRecord(f"unknown request {verb[:20]!r}")
         return await _HANDLERS[verb](core, record, extra)
     except Exception as error:
-        call_id = (*record.split("|", 2), "")[1][:80]
+        call_id = (*record.split("|", 2), "")[1][:80] or None
         fields: dict[str, object] = {"call_id": call_id, "request": verb[:20], "error": str(error)}
         if not isinstance(error, RaterError):
             fields["exc_info"] = error
-        return Reply({"RATER_REPLY": "error"}, "failed", fields, "error")
+        outage_seconds = str(core.settings.outage_seconds)
+        variables = {"RATER_REPLY": "error", "RATER_OUTAGE_SECONDS": outage_seconds}
+        return Reply(variables, "failed", fields, "error")
 
 
-async def _authorize(core: Core, record: str, _watched: str) -> Reply:
+def _watching_pbx(watched: str, now: float) -> str:
+    """A watcher keeps writing its name and the time into the PBX's RATER_WATCHED."""
+    match = _WATCHED.fullmatch(watched)
+    return match[1] if match and now - int(match[2]) < _WATCHER_SILENCE_SECONDS else ""
+
+
+async def _authorize(core: Core, record: str, watched: str) -> Reply:
     attempt = parse_attempt(record)
-    verdict = await authorize(core, attempt, time.time())
+    pbx = _watching_pbx(watched, attempt.started_at)
+    verdict = await authorize(core, attempt, time.time(), pbx)
     fields: dict[str, object] = {
         "call_id": attempt.call_id,
         "subscriber": attempt.subscriber,
@@ -125,4 +141,21 @@ async def _hangup(core: Core, record: str, _extra: str) -> Reply:
     return Reply({"RATER_REPLY": "ok"}, "settled", fields)
 
 
-_HANDLERS = {"authorize": _authorize, "answer": _answer, "hangup": _hangup}
+async def _spooled(core: Core, encoded: str, backlog: str) -> Reply:
+    try:
+        chunk, bytes_left = binascii.a2b_base64(encoded), int(backlog)
+    except ValueError as error:
+        raise BadRecord(f"bad spool chunk: {error}") from error
+    done = await replay(core, chunk, time.time())
+    piece = ascii(chunk[: done.taken][:200]) if done.fault else ""
+    await core.books.note_spool(max(0, bytes_left - done.taken), piece)
+    variables = {"RATER_REPLY": "bad" if done.fault else "ok", "RATER_TAKEN": str(done.taken)}
+    if done.fault:
+        call_id = (*piece.split("|", 2), "")[1][:80] or None
+        return Reply(
+            variables, "record set aside", {"call_id": call_id, "error": done.fault}, "error"
+        )
+    return Reply(variables, "replayed", {"call_id": [cdr.call_id for cdr in done.booked]})
+
+
+_HANDLERS = {"authorize": _authorize, "answer": _answer, "hangup": _hangup, "spooled": _spooled}

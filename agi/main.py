@@ -3,7 +3,7 @@
 import sys
 from itertools import takewhile
 
-REQUESTS = ("authorize", "answer", "hangup")
+REQUESTS = ("authorize", "answer", "hangup", "spooled")
 
 
 def main() -> None:

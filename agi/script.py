@@ -10,12 +10,13 @@ from types import FrameType
 from urllib.parse import unquote
 
 from asterisk.agi import AGI, AGIException
-from rater.numbering import prepare_world
 
+from agi.chores import keep_house_if_due
 from agi.handlers import Reply, alert_line, handle, set_command
 from agi.reader import MAX_REQUEST_BYTES
 from rater.control.core import Core
 from rater.errors import RaterError, StoreUnavailable
+from rater.numbering import prepare_world
 from rater.settings import Settings, load_settings
 from rater.store.address import redis_address
 from rater.store.direct import DirectLink
@@ -76,6 +77,8 @@ def run_script(options: Sequence[str], arguments: Sequence[str]) -> int:
         channel.execute(set_command(reply.variables))
     _release_asterisk()
     _log(settings, [reply, *alerts])
+    if reply.variables["RATER_REPLY"] == "ok" and "answer" not in arguments:
+        keep_house_if_due(settings, at_once=bool(alerts))
     return 0
 
 
@@ -123,4 +126,4 @@ def _log(settings: Settings, lines: Sequence[Reply]) -> None:
 
     log = open_log(settings)
     for line in lines:
-        getattr(log, line.level)(line.event, **line.fields)
+        line.write_to(log)

@@ -1,30 +1,64 @@
-"""`rater-agi serve`."""
+"""`rater-agi serve`: workers that answer requests on one port, and a keeper for all else."""
 
 import asyncio
 import signal
 import socket
+from contextlib import suppress
 from ipaddress import ip_address
 
 import uvloop
-from rater.numbering import prepare_world
 
+from agi.handlers import alert_line
+from agi.keeper import keep
+from agi.processes import Job, Processes, Pulse, accept_signals
 from agi.server import Peers, Server
 from rater.control.core import Core
 from rater.control.ledger import Ledger
-from rater.errors import RaterError
+from rater.control.reloading import TariffReloader
+from rater.errors import RaterError, StoreUnavailable
 from rater.logs import open_log
+from rater.numbering import load_plan, prepare_world
 from rater.settings import Settings, split_address
 from rater.store import embedded
+from rater.store.address import redis_address
 from rater.store.clients import AsyncLink
 from rater.store.records import Mark
+from rater.tariff import Catalog
+
+_BACKLOG = 1024
+_TICK_SECONDS = 0.5
 
 
 def serve(settings: Settings) -> None:
-    listener = _listen(settings)
+    # What a worker would stumble over again and again is refused here, once.
+    log = open_log(settings)
+    redis_address(settings)
+    load_plan(settings.numbering_plan)
+    for login in settings.ami.values():
+        split_address(login.address)
     prepare_world(settings.cache_path)
+    reloader = TariffReloader(Catalog(settings.tariff_path, settings.legal_cutoff))
+    for error in reloader.errors:
+        log.error("tariff not loaded", error=error)
     if not settings.redis_url:
-        embedded.start(settings)
-    uvloop.run(_work(settings, listener))
+        with suppress(StoreUnavailable):
+            embedded.start(settings)
+    listener = _listen(settings)
+
+    def keeper(_pulse: Pulse) -> None:
+        listener.close()
+        keep(settings, reloader)
+
+    def worker(pulse: Pulse) -> None:
+        uvloop.run(_work(settings, listener, reloader, pulse))
+
+    jobs: list[Job] = [keeper, *[worker] * settings.workers]
+    processes = Processes(jobs, log)
+    log.info("listening", address=settings.listen, workers=settings.workers)
+    processes.run()
+    listener.close()
+    processes.stop()
+    log.info("stopped")
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -37,23 +71,45 @@ def _listen(settings: Settings) -> socket.socket:
                 f"FastAGI has no login, so listening on {host} needs allowed_peers: the addresses"
                 " of your PBXs"
             )
-        return socket.create_server(address, family=family, backlog=1024)
+        return socket.create_server(address, family=family, backlog=_BACKLOG)
     except OSError as error:
         raise RaterError(f"cannot listen on {settings.listen}: {error.strerror}") from error
 
 
-async def _work(settings: Settings, listener: socket.socket) -> None:
+async def _work(
+    settings: Settings, listener: socket.socket, reloader: TariffReloader, pulse: Pulse
+) -> None:
     log, ledger = open_log(settings), Ledger(settings)
 
     async def trace(subscriber: str, entry_id: str) -> Mark | None:
         return await asyncio.to_thread(ledger.trace, subscriber, entry_id)
 
-    server = Server(Core(settings, AsyncLink(settings), trace), log)
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    async def follow_tariffs() -> None:
+        while True:
+            if await asyncio.to_thread(reloader.poll):
+                for error in reloader.errors:
+                    log.error("old tariff kept", error=error)
+                log.info("tariffs reloaded")
+            await asyncio.sleep(_TICK_SECONDS)
+
+    core = Core(settings, AsyncLink(settings), trace)
+    core.catalog = reloader.catalog
+    core.on_alert = lambda entry: alert_line(entry).write_to(log)
+    server, loop, stop = Server(core, log), asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
-    accepting = await loop.create_server(server.new_connection, sock=listener, backlog=1024)
-    log.info("listening", address=settings.listen)
-    await stop.wait()
+    loop.add_signal_handler(signal.SIGHUP, reloader.request)
+    accept_signals()
+
+    # A worker that replaces another starts from the tariffs of the server's own start.
+    reloader.poll()
+    reloader.poll()
+    following = loop.create_task(follow_tariffs())
+    accepting = await loop.create_server(server.new_connection, sock=listener, backlog=_BACKLOG)
+    while not stop.is_set():
+        pulse()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), _TICK_SECONDS)
+    following.cancel()
     accepting.close()
     await server.drain()

@@ -112,6 +112,6 @@ class Connection(asyncio.Protocol):
         if not self._transport.is_closing():
             self._transport.write(set_command(reply.variables).encode() + b"\n")
         seconds = time.perf_counter() - received_at
-        getattr(server.log, reply.level)(reply.event, **reply.fields)
+        reply.write_to(server.log)
         for observe in server.observers:
             observe(reply, seconds)

@@ -1,0 +1,152 @@
+"""Control during the call: watches one PBX over AMI, and extends, warns and ends its calls."""
+
+import math
+import threading
+import time
+from contextlib import suppress
+
+from msgspec import Struct
+from structlog.typing import FilteringBoundLogger
+
+from agi.ami import Ami, AmiError, AmiRefusal
+from agi.channels import Channels, Leg
+from rater.control.housekeeping import log_lost
+from rater.control.rater import Rater
+from rater.control.recovery import Recovery
+from rater.control.running import extend, is_barred_now
+from rater.errors import RaterError, StoreUnavailable
+from rater.settings import split_address
+from rater.store.holds import RunningCall
+from rater.store.link import complete
+from rater.store.notices import AmiStatus, Notices
+from rater.store.records import Terms
+
+_AMI_SECONDS = 3
+_LEASE_SECONDS = 4
+_SIGHTING_SECONDS = 5
+# Any closer to the cut, a new limit could land on a leg that is already hanging up.
+_TOO_LATE_SECONDS = 0.3
+
+
+class _Memory(Struct):
+    checked_terms: Terms | None = None
+    warned_at_limit: int = 0
+
+
+class Watcher:
+    """Of several servers that can reach a PBX, the one with the lease acts."""
+
+    def __init__(self, rater: Rater, log: FilteringBoundLogger, pbx: str, owner: str) -> None:
+        self._rater = rater
+        self._settings = rater.settings
+        self._log = log.bind(pbx=pbx)
+        self._pbx, self._owner = pbx, owner
+        self._notices = Notices(rater.ledger.live.link)
+        self._recovery = Recovery(rater)
+        self._memory: dict[str, _Memory] = {}
+        self._ami: Ami | None = None
+        self.status = AmiStatus(False, "not connected yet")
+
+    def run(self, stop: threading.Event) -> None:
+        interval = min(1.0, self._settings.slice_seconds / 8)
+        while not stop.is_set():
+            try:
+                self._look()
+            except StoreUnavailable:
+                self._recovery.reset()
+            except Exception as error:
+                self._disconnect(error)
+            stop.wait(interval)
+        with suppress(RaterError):
+            self._notices.lease(f"watch:{self._pbx}", self._owner, 0)
+
+    def _disconnect(self, error: Exception) -> None:
+        if self.status.detail != str(error):
+            trace = None if isinstance(error, RaterError) else error
+            self._log.error("AMI failed", error=str(error), exc_info=trace)
+        self.status = AmiStatus(False, str(error))
+        self._recovery.reset()
+        if self._ami:
+            self._ami.close()
+        self._ami = None
+
+    def _look(self) -> None:
+        if self._ami is None:
+            login = self._settings.ami[self._pbx]
+            self._ami = Ami(
+                *split_address(login.address), login.username, login.secret, _AMI_SECONDS
+            )
+        if self._notices.lease(f"watch:{self._pbx}", self._owner, _LEASE_SECONDS):
+            # Holds first: a hold's channel exists before it, so one with no channel has ended.
+            calls = self._rater.ledger.live.running_calls()
+            self._control(calls, Channels(self._ami, self._pbx))
+        else:
+            self._ami.send({"Action": "Ping"})
+            self._recovery.reset()
+        if not self.status.ok:
+            self._log.info("AMI connected")
+        self.status = AmiStatus(True)
+
+    def _control(self, calls: list[RunningCall], channels: Channels) -> None:
+        known = channels.legs.keys() | channels.callers.keys()
+        here = {call.hold.call_id: call for call in calls if call.hold.call_id in known}
+        self._memory = {call_id: self._memory.get(call_id, _Memory()) for call_id in here}
+        asked_to_end = self._notices.asked_to_end(list(here))
+        accounts = self._rater.ledger.live.accounts([c.hold.subscriber for c in here.values()])
+        for (call_id, call), account in zip(here.items(), accounts, strict=True):
+            leg = channels.legs.get(call_id)
+            try:
+                if leg and leg.in_emergency:
+                    channels.lift_deadline(leg)
+                elif reason := self._reason_to_end(call, account.terms, asked_to_end):
+                    channels.hang_up(leg.channel if leg else channels.callers[call_id], reason)
+                    self._log.info("call ended", call_id=call_id, reason=reason)
+                elif leg:
+                    self._keep_going(call, leg, channels)
+            except AmiRefusal as refusal:
+                # A channel may hang up at any time. Anything else is a missing permission.
+                if "No such channel" not in str(refusal):
+                    raise AmiError(str(refusal)) from refusal
+        mine = (call for call in calls if call.hold.ticket.pbx == self._pbx)
+        log_lost(self._log, self._recovery.sweep(c for c in mine if c.hold.call_id not in known))
+
+    def _reason_to_end(self, call: RunningCall, terms: Terms | None, asked: set[str]) -> str:
+        memory = self._memory[call.hold.call_id]
+        if call.hold.call_id in asked:
+            return "ended"
+        if terms and terms != memory.checked_terms:
+            if is_barred_now(self._rater.core, call.hold, terms):
+                return "barred"
+            memory.checked_terms = terms
+        return ""
+
+    def _keep_going(self, call: RunningCall, leg: Leg, channels: Channels) -> None:
+        settings, core, hold = self._settings, self._rater.core, call.hold
+        limit, is_last = leg.limit, leg.limit >= hold.ticket.ceiling
+        lead = settings.slice_seconds / 2
+        if not is_last and _TOO_LATE_SECONDS < limit - leg.seconds < lead:
+            wanted = max(limit, math.ceil(leg.seconds)) + math.ceil(lead)
+            more = complete(extend(core, call, leg.answered_at_by_pbx, wanted, time.time()))
+            is_last = bool(more.short_of)
+            reason = more.short_of or "not_extended"
+            changed = (more.limit, reason) != (limit, leg.limit_reason)
+            if changed and limit - leg.seconds > _TOO_LATE_SECONDS:
+                channels.move_deadline(leg, more.limit, reason)
+                limit = more.limit
+                self._log.debug("limit moved", call_id=hold.call_id, limit=limit)
+
+        memory = self._memory[hold.call_id]
+        near_cut = 0 < limit - leg.seconds <= settings.warning_seconds
+        if is_last and near_cut and leg.peers and memory.warned_at_limit != limit:
+            memory.warned_at_limit = limit
+            channels.play_warning(leg)
+            self._log.info("warned", call_id=hold.call_id, limit=limit)
+
+        seen_at = leg.answered_at_by_pbx + leg.seconds
+        if seen_at - (call.seen_at or 0) >= min(_SIGHTING_SECONDS, lead):
+            due = max(time.time(), leg.answered_at + limit) + settings.grace_seconds
+            complete(
+                core.books.note_sighting(
+                    hold.subscriber, hold.call_id, leg.answered_at_by_pbx, seen_at, due
+                )
+            )

@@ -63,7 +63,7 @@ def _read_header(files: list[_Layer], paths: Sequence[Path]) -> tuple[Header, Pl
     fields = Header.__struct_fields__
     values = {key: table[key] for _, table in files for key in fields if key in table}
     if values.get("format", FORMAT) != FORMAT:
-        raise BadKey(("format",), f"this release reads only format {FORMAT}")
+        raise BadKey(("format",), f"this release reads only format = {FORMAT}, with no quotes")
     header = convert(values, Header)
     currency = header.currency
     if not (

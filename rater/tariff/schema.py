@@ -28,7 +28,7 @@ class Header(Section, frozen=True):
     """What no later version can change."""
 
     format: int
-    name: str
+    name: Annotated[str, Meta(min_length=1)]
     currency: str
     gross: bool
     vat_percent: Annotated[int, Meta(ge=0, le=100)]

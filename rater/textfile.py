@@ -1,6 +1,7 @@
 """Reading text and TOML files, however an editor saved them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from rater.errors import RaterError
 
 MAX_TOML_BYTES = 16 * 1024 * 1024
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xe2\xef][\x80-\xbf]{2}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -30,4 +32,6 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
+        if _UTF8_LETTER.search(raw):
+            raise  # Damaged UTF-8, which the code page would silently garble.
         return raw.decode("cp1252")

@@ -42,3 +42,9 @@ def test_the_most_specific_announcement_plays(tmp_path):
     settings = load(tmp_path, "announcements = {default = 'a', barred = 'b', barred_premium = 'c'}")
     reasons = ("no_credit", "barred_satellite", "barred_premium")
     assert [settings.announcement_for(reason) for reason in reasons] == ["a", "b", "c"]
+
+
+def test_damaged_utf8_is_not_read_as_a_code_page(tmp_path):
+    (tmp_path / "s.toml").write_bytes("data_dir = 'gebühr' # ".encode() + b"\xe4\n")
+    with pytest.raises(RaterError, match=r"s\.toml.*utf-8"):
+        load_settings({"RATER_CONFIG": str(tmp_path / "s.toml")})

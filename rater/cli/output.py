@@ -1,5 +1,7 @@
 """How commands print. Users' text is never read as markup."""
 
+import io
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
@@ -48,6 +50,8 @@ def print_fields(fields: Iterable[tuple[str, object]]) -> None:
 
 def run_app(app: typer.Typer, name: str) -> None:
     """Runs a command line, and turns an error that the user can mend into one line and status 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # An ASCII locale must not make it crash.
     try:
         app(prog_name=name)
     except RaterError as error:

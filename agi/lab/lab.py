@@ -145,6 +145,8 @@ class Lab:
         self._cleanup.callback(self.ports.close)
         self.environ = {k: v for k, v in os.environ.items() if not k.startswith("RATER_")}
         self.environ["RATER_CONFIG"] = str(self.folder / "callrater.toml")
+        # With this, every run of the script would compile the rater anew.
+        self.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
     def _assemble(self) -> None:
         redis_url = self._add_redis()

@@ -24,6 +24,7 @@ class Outcome:
     status: int
     cause: int | None
     hung_up_by_pbx: bool
+    transferred: bool
     early_media: bool
     audio_packets: int
 
@@ -109,6 +110,7 @@ class Phone:
                 status=self._status(),
                 cause=int(cause[1]) if cause else None,
                 hung_up_by_pbx=bool(self._received("BYE ")),
+                transferred=any(" REFER\n" in f"{ok}\n" for ok in self._received("SIP/2.0 2")),
                 early_media=bool(self._received("SIP/2.0 183")),
                 audio_packets=self._count_audio(),
             )

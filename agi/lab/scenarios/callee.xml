@@ -51,7 +51,7 @@
     Refer-Sub: false
     Content-Length: 0
   ]]></send>
-  <recv response="202"/>
+  <recv response="200"/>
 
   <label id="hang_up"/>
   <send retrans="500"><![CDATA[

@@ -2,7 +2,7 @@
 
 CAUSES = {
     "invalid_number": 28,  # invalid number format: 484
-    "unknown_subscriber": 57,  # bearer capability not authorized: 403
+    "unknown_subscriber": 57,  # bearer capability not authorized: 603
     "barred": 21,  # call rejected: 403
     "barred_premium": 21,
     "barred_satellite": 21,

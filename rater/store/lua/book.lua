@@ -10,7 +10,7 @@ if mark and mark ~= ARGV[4] then
 end
 
 local hold = redis.call('HGET', holds, request.id)
-if request.hold and (hold or '') ~= request.hold then return {'held', hold or ''} end
+if request.hold and (hold or '') ~= request.hold then return answer_held(hold) end
 if request.needs_trace and not mark and not hold then return {'untraced', ''} end
 
 local funds = read_funds(hold)

@@ -59,6 +59,12 @@ local function answer(status, funds)
   return {status, funds.terms, funds.money, funds.units, funds.hourly, funds.by_limit}
 end
 
+local function answer_held(hold)
+  -- A write, so that a WAIT after a repeat also covers the first delivery.
+  if hold then redis.call('HSET', holds, request.id, hold) end
+  return {'held', hold or ''}
+end
+
 local function note_risk(event)
   redis.call('ZREMRANGEBYSCORE', risk, '-inf', request.now - 3600)
   redis.call('ZADD', risk, request.now, event)

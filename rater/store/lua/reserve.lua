@@ -3,7 +3,7 @@ local mark = redis.call('GET', mark_key)
 if mark then return {'booked', mark} end
 
 local hold = redis.call('HGET', holds, request.id)
-if (hold or '') ~= ARGV[3] then return {'held', hold or ''} end
+if (hold or '') ~= ARGV[3] then return answer_held(hold) end
 
 local funds = read_funds(hold)
 if not as_expected(funds) then return answer('stale', funds) end

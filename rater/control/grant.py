@@ -29,12 +29,14 @@ def grant_from(funds: Funds, offers: Sequence[Offer], wanted: int) -> Grant:
 
     expect = {"money": (cost, PLENTY), "hourly": (cost, PLENTY)}
     if any(offer.price.unit_seconds for offer in offers):
-        expect["units"] = (used, PLENTY) if used < units else (units, units)
+        # More units might make a short call longer, even one that leaves some of them unused.
+        expect["units"] = (used, PLENTY if used < units and seconds == wanted else units)
     short_of = ""
     if seconds < wanted and funds.hourly < funds.money:
         expect["hourly"], short_of = (cost, money), "fraud_limit"
     elif seconds < wanted:
         expect["money"], short_of = (cost, money), "spend_limit" if funds.by_limit else "no_credit"
+        expect["by_limit"] = (funds.by_limit, funds.by_limit)
     return Grant(seconds, cost, used, short_of, expect)
 
 

@@ -139,6 +139,9 @@ def _rate(
     taken = earlier.changes if earlier else {}
     money_back = taken.get(spent_field(cdr.period), 0)
     units_back = taken.get(units_field(cdr.period), 0)
+    if money_back:
+        # The account may have changed how it pays since. What was paid is not moved.
+        request.prepaid = "credit" in taken
     units = (offer.allowance if funds.units == PLENTY else funds.units) + units_back
     usable = Funds(funds.stored_terms, min(PLENTY, funds.money + money_back), units)
     billable = min(cdr.seconds, report.limit or cdr.seconds)
@@ -148,6 +151,9 @@ def _rate(
         for name, back in (("money", money_back), ("units", units_back))
         for low, high in [grant.expect.get(name, (0, PLENTY))]
     }
+    if grant.seconds < cdr.seconds and offer.price.unit_seconds:
+        # What is left uncollected depends on all the units, not only on those used.
+        request.expect["units"] = (units - units_back, units - units_back)
     cdr.billed_seconds = rate(offer.price, grant.seconds, units).billed_seconds
     cdr.cost, cdr.allowance_used, cdr.prepaid = grant.money, grant.units, request.prepaid
     cdr.uncollected = rate(offer.price, cdr.seconds, units).cost - cdr.cost

@@ -148,9 +148,14 @@ class Plan:
 
     def _behind_mobile_prefix(self, number: str, hiding: str) -> Destination | None:
         prefix = self.rules.mobile_prefix
-        if not (prefix and number.startswith(prefix + self._national)):
+        if not (prefix and number.startswith(prefix)):
             return None
-        destination = self._read(number[len(prefix) :], hiding + prefix, "", frozenset())
+        rest = number[len(prefix) :]
+        if not rest.startswith(self._national):
+            # Area codes may begin like the prefix, so only a mobile code shows that it is one.
+            found = self._ranges.get(rest[: self._head_length])
+            return self._at_home(rest, hiding + number) if found and found[0] is _MOBILE else None
+        destination = self._read(rest, hiding + prefix, "", frozenset())
         if destination.call_class is not _MOBILE:
             raise InvalidNumber(f"only a mobile number may follow {prefix}")
         return destination

@@ -88,6 +88,7 @@ def test_emergency_numbers(before, code):
 
 
 def test_the_mobile_prefix_is_dialled_but_not_rated():
+    assert PLAN.classify("061 664 2345678").number == "+436642345678"
     found = PLAN.classify("061 0664 2345678")
     assert (found.number, found.dial) == ("+436642345678", "06106642345678")
 

@@ -82,7 +82,11 @@ class Channels:
         )
 
     def lift_deadline(self, leg: Leg) -> None:
-        self._ami.send(_set(leg.channel, "TIMEOUT(absolute)", "0"))
+        if leg.limit:
+            self._ami.send(
+                _set(leg.channel, "TIMEOUT(absolute)", "0"),
+                _set(leg.channel, "RATER_LEG_LIMIT", "0"),
+            )
 
     def hang_up(self, channel: str, reason: str) -> None:
         if channel.startswith("/"):

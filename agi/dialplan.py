@@ -11,10 +11,11 @@ from urllib.parse import quote
 from rater.numbering import load_plan
 
 from rater.errors import RaterError
-from rater.settings import Settings, settings_file, split_address
+from rater.settings import SPOOL_NAME, Settings, settings_file, split_address
 
 _PLAIN_PATH = re.compile(r"[A-Za-z0-9_./+@ -]+")
 _HOST = re.compile(r"[A-Za-z0-9_.:-]+")
+_NEXT_SERVER = "\n same => n,GotoIf(${LEN(${RATER_REPLY})}?done)\n same => n,"
 _SECRET = re.compile(r"://[^/]*@|password|secret")
 
 
@@ -28,11 +29,18 @@ def conf_path(name: str) -> Path:
 def render_dialplan(
     settings: Settings, servers: Sequence[str] = (), environ: Mapping[str, str] = os.environ
 ) -> str:
-    """With no servers, the dialplan runs the script."""
+    """Servers are tried in order. With none, the dialplan runs the script."""
     plan = load_plan(settings.numbering_plan)
     targets = [_server_url(server) for server in servers] or [_script_call(settings, environ)]
     values = {
-        "AGI": targets[0],
+        "AGI": _NEXT_SERVER.join(f"AGI({target})" for target in targets),
+        "SPOOL": settings.spool_file or "${ASTSPOOLDIR}/" + SPOOL_NAME,
+        "OUTAGE_SECONDS": str(settings.outage_seconds),
+        "RING_SECONDS": str(settings.ring_seconds),
+        "ORDINARY": plan.ordinary_pattern,
+        "HOME": plan.rules.calling_code,
+        "NATIONAL": plan.rules.national_prefix,
+        "INTERNATIONAL": plan.rules.international_prefix,
         "EMERGENCY": plan.emergency_pattern,
         "PREFIXES": plan.prefix_pattern,
         "OUTAGE_ANNOUNCEMENT": settings.announcement_for("unavailable"),
@@ -63,7 +71,8 @@ def _script_call(settings: Settings, environ: Mapping[str, str]) -> str:
     for name, value in passed.items():
         if _SECRET.search(value) and name.endswith(("_URL", "_AMI", "_WEBHOOK")):
             raise RaterError(f"{name} holds a password, which `ps` would show; put it in the file")
-    return ",".join([script, *(f"{n}={quote(value)}" for n, value in sorted(passed.items()))])
+    options = [f"{name}={quote(value)}" for name, value in sorted(passed.items())]
+    return ",".join([script, *options, "${ARG1}", "${ARG2}", "${ARG3}"])
 
 
 def _script_path() -> Path:

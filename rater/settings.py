@@ -12,6 +12,7 @@ from rater.errors import RaterError
 from rater.textfile import read_toml
 
 SYSTEM_FILE = Path("/etc/callrater/callrater.toml")
+SPOOL_NAME = "callrater-1.spool"
 MAX_CALL_SECONDS = 24 * 3600
 
 Refusal = Literal[

@@ -6,6 +6,7 @@ import os
 import secrets
 import sys
 import tempfile
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -38,6 +39,8 @@ class Lab:
         self,
         *,
         script: bool = False,
+        servers: int = 1,
+        ami: bool = False,
         asterisk: int | None = None,
         settings: Mapping[str, Any] | None = None,
         dialplan: str = "",
@@ -46,6 +49,8 @@ class Lab:
         seconds: float = 900,
     ) -> None:
         self.script = script
+        self._server_count = servers
+        self._ami = ami
         self._cache = cache or load_settings().cache_path
         self._asterisk_program = find_asterisk(self._cache / "lab", asterisk)
         self._sipp = find_sipp(self._cache / "lab")
@@ -64,8 +69,10 @@ class Lab:
             for part in parts:
                 part.launch()
             self.redis.start()
-            for part in parts if self.script else [self.server, *parts]:
+            for part in parts if self.script else [*self.servers, *parts]:
                 part.start()
+            if self._ami:
+                self.wait_until_watched()
             self.rater = self._cleanup.enter_context(Rater(self.settings))
         except BaseException:
             self._cleanup.close()
@@ -118,9 +125,25 @@ class Lab:
 
         return wait_for(enough, f"{count} CDRs of {subscriber}")
 
-    def wait_until_idle(self) -> None:
+    def wait_until_idle(self, seconds: float = PATIENCE_SECONDS) -> None:
         """Afterwards every call has ended and has been reported."""
-        wait_for(self.asterisk.is_idle, "all calls to end")
+        try:
+            wait_for(self.asterisk.is_idle, "all calls to end", seconds)
+        except LabError as error:
+            raise LabError("\n".join([str(error), *self.asterisk.channels()])) from error
+
+    def wait_until_replayed(self) -> None:
+        spool = self.asterisk.spool
+        wait_for(lambda: not (spool.exists() and spool.stat().st_size), "the spool to empty")
+
+    def wait_until_watched(self) -> None:
+        """Afterwards a server controls new calls over AMI."""
+
+        def watched() -> bool:
+            seen_at = self.asterisk.manager.variable("", "RATER_WATCHED").partition("/")[2]
+            return time.time() - int(seen_at or 0) < 1.5
+
+        wait_for(watched, "a server to watch Asterisk")
 
     def add_part(self, name: str, command: list[str], tcp_port: int | None = None) -> Part:
         """One more program that ends with the lab, not yet started. It is up once it listens."""
@@ -150,10 +173,14 @@ class Lab:
 
     def _assemble(self) -> None:
         redis_url = self._add_redis()
-        server_port = self.ports.take()
-        self.server_address = f"{HOST}:{server_port}"
-        serve = [sys.executable, "-m", "agi", "serve", "--listen", self.server_address]
-        self.server = self.add_part("server", serve, server_port)
+        ports = [self.ports.take() for _ in range(self._server_count)]
+        self.server_addresses = [f"{HOST}:{port}" for port in ports]
+        serve = [sys.executable, "-m", "agi", "serve", "--listen"]
+        self.servers = [
+            self.add_part(f"server{number or ''}", [*serve, f"{HOST}:{port}"], port)
+            for number, port in enumerate(ports)
+        ]
+        self.server, self.server_address = self.servers[0], self.server_addresses[0]
         self.trunk = self._add_trunk("trunk", is_backup=False)
         self.backup_trunk = self._add_trunk("backup-trunk", is_backup=True)
         self.asterisk = Pbx(
@@ -165,12 +192,16 @@ class Lab:
             self.environ,
         )
         self._cleanup.callback(self.asterisk.kill)
-        self._own_settings = {
+        self._own_settings: dict[str, Any] = {
             "data_dir": str(self.folder / "data"),
             "cache_dir": str(self._cache),
             "log_file": str(self.folder / "rater.log"),
             "redis_url": redis_url,
         }
+        if self._ami:
+            manager = self.asterisk.manager
+            login = {"username": "callrater", "secret": manager.secret}
+            self._own_settings["ami"] = {"lab": login | {"address": f"{HOST}:{manager.port}"}}
         self.configure()
 
     def configure(self, **changed: Any) -> None:
@@ -180,7 +211,7 @@ class Lab:
         lines = [f"{name} = {_toml(value)}\n" for name, value in values.items()]
         Path(self.environ["RATER_CONFIG"]).write_text("".join(lines), encoding="utf-8")
         self.settings = load_settings(self.environ)
-        servers = [] if self.script else [self.server_address]
+        servers = [] if self.script else self.server_addresses
         rater_conf = render_dialplan(self.settings, servers, self.environ)
         self.asterisk.set_dialplan(rater_conf, self._extra_dialplan)
 

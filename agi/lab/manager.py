@@ -1,11 +1,12 @@
-"""Just enough of Asterisk's manager interface (AMI) to run a console command."""
+"""The lab's own way into its Asterisk, over AMI."""
 
-import socket
+from contextlib import closing
 from dataclasses import dataclass
-from typing import BinaryIO
 
+from agi.ami import Ami, Message
 from agi.lab.ports import HOST
 from agi.lab.waiting import PATIENCE_SECONDS, LabError
+from rater.errors import RaterError
 
 
 @dataclass(frozen=True)
@@ -15,32 +16,16 @@ class Manager:
     secret: str
 
     def command(self, line: str) -> str:
-        if not line.isprintable():
-            raise LabError(f"{line!r} is not one line of text")
-        login = f"Action: Login\r\nUsername: {self.username}\r\nSecret: {self.secret}\r\n"
+        response = self._ask({"Action": "Command", "Command": line})
+        return "\n".join(value for name, value in response if name == "Output")
+
+    def variable(self, channel: str, name: str) -> str:
+        """With no channel, a global variable."""
+        return dict(self._ask({"Action": "Getvar", "Channel": channel, "Variable": name}))["Value"]
+
+    def _ask(self, action: dict[str, str]) -> Message:
         try:
-            with (
-                socket.create_connection((HOST, self.port), PATIENCE_SECONDS) as connection,
-                connection.makefile("rb") as replies,
-            ):
-                connection.sendall(f"{login}Events: off\r\n\r\n".encode())
-                _response(replies)
-                connection.sendall(f"Action: Command\r\nCommand: {line}\r\n\r\n".encode())
-                rows = _response(replies)
-        except OSError as error:
-            raise LabError(f"Asterisk's manager does not answer: {error}") from error
-        return "\n".join(row.removeprefix("Output: ") for row in rows if row.startswith("Output: "))
-
-
-def _response(replies: BinaryIO) -> list[str]:
-    rows: list[str] = []
-    for line in replies:
-        if row := line.decode(errors="replace").rstrip("\r\n"):
-            rows.append(row)
-        elif "Response: Error" in rows:
-            raise LabError(f"Asterisk's manager refused: {rows[-1]}")
-        elif "Response: Success" in rows:
-            return rows
-        else:
-            rows = []
-    raise LabError("Asterisk's manager closed the connection")
+            with closing(Ami(HOST, self.port, self.username, self.secret, PATIENCE_SECONDS)) as ami:
+                return ami.send(action)[0]
+        except RaterError as error:
+            raise LabError(f"Asterisk's manager: {error}") from error

@@ -13,8 +13,9 @@ from agi.lab.ports import HOST, RTP_PORTS, PortBlock
 from agi.lab.process import Part, Warden
 from agi.lab.programs import AsteriskProgram
 from agi.lab.waiting import LabError
+from rater.settings import SPOOL_NAME
 
-_SAMPLES = ("extensions.conf.sample", "modules.conf.sample", "pjsip.conf.sample")
+_SAMPLES = [f"{name}.conf.sample" for name in ("extensions", "manager", "modules", "pjsip")]
 _OWN_DIRECTORIES = ("etc", "varlib", "db", "key", "agi", "spool", "run", "log", "cache")
 # Asterisk logs an error for each of these that is missing.
 _EMPTY_FILES = ("acl", "ccss", "cel", "features", "pjproject", "stasis", "udptl")
@@ -36,6 +37,7 @@ class Pbx(Part):
         self.sip_port = ports.take()
         self.manager = Manager(self.sip_port + 1, "lab", secrets.token_hex(16))
         self.config = folder / "etc"
+        self.spool = folder / "spool" / SPOOL_NAME
         self._endpoints: dict[tuple[str, str], str] = {}
         self._configure(folder, program, trunk_ports)
         command = [*program.command, "-f", "-n", "-C", str(self.config / "asterisk.conf")]
@@ -52,9 +54,16 @@ class Pbx(Part):
         return self.command("core show channels concise").splitlines()
 
     def is_idle(self) -> bool:
-        """No channel is left, not even one that is still running its hangup handler."""
+        """No call is left, not even one that is still running its hangup handler."""
+        replaying = sum("@rater-replay" in row for row in self.channels())
+        active = re.search(r"^(\d+) active channel", self.command("core show channels count"), re.M)
         return bool(
-            re.search(r"^0 active channels", self.command("core show channels count"), re.M)
+            active and int(active[1]) == replaying and not self._is_replay_ending(replaying)
+        )
+
+    def _is_replay_ending(self, replaying: int) -> bool:
+        return (
+            bool(replaying) and sum("@rater-replay" in row for row in self.channels()) != replaying
         )
 
     def set_dialplan(self, rater_conf: str, extra: str) -> None:
@@ -79,6 +88,7 @@ class Pbx(Part):
         directories = {f"ast{name}dir": folder / name for name in _OWN_DIRECTORIES}
         for directory in directories.values():
             directory.mkdir(parents=True)
+        (folder / "spool" / "outgoing").mkdir()
         values = {
             "directories": "\n".join(
                 f"{name} => {path}" for name, path in (directories | program.directories).items()

@@ -142,6 +142,15 @@ class Phone:
             message = "\r\n".join([*lines, "Content-Length: 0", "", ""])
             self._socket.sendto(message.encode(), (HOST, self.sip_port))
 
+    def hears_sound(self) -> bool:
+        """Whether the audio that has come since the last look is more than silence."""
+        loud = False
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                packet = self._socket.recv(2048)
+                loud |= packet[:1] == b"\x80" and len(set(packet[12:])) > 3
+        return loud
+
     def _count_audio(self) -> int:
         packets = 0
         with contextlib.suppress(BlockingIOError):

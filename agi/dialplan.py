@@ -8,9 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from rater.numbering import load_plan
-
 from rater.errors import RaterError
+from rater.numbering import load_plan
 from rater.settings import SPOOL_NAME, Settings, settings_file, split_address
 
 _PLAIN_PATH = re.compile(r"[A-Za-z0-9_./+@ -]+")
@@ -36,6 +35,7 @@ def render_dialplan(
         "AGI": _NEXT_SERVER.join(f"AGI({target})" for target in targets),
         "SPOOL": settings.spool_file or "${ASTSPOOLDIR}/" + SPOOL_NAME,
         "OUTAGE_SECONDS": str(settings.outage_seconds),
+        "WARNING_SOUND": settings.warning_sound,
         "RING_SECONDS": str(settings.ring_seconds),
         "ORDINARY": plan.ordinary_pattern,
         "HOME": plan.rules.calling_code,

@@ -53,6 +53,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     grace_seconds: Annotated[int, Meta(ge=1, le=3600)] = 30
     slice_seconds: Annotated[int, Meta(ge=2, le=3600)] = 60
     warning_seconds: Annotated[int, Meta(ge=0, le=600)] = 20
+    warning_sound: SoundFile = "beep&beep&beep"
     outage_seconds: Annotated[int, Meta(ge=0, le=3600)] = 0
     spool_file: Annotated[str, Meta(pattern=r"^(/[A-Za-z0-9_./-]{1,200})?\Z")] = ""
     ami: dict[PbxName, AmiLogin] = {}

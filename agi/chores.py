@@ -21,7 +21,8 @@ def keep_house_if_due(settings: Settings, at_once: bool) -> None:
     with suppress(OSError, RaterError):
         make_folder(stamp.parent)
         with stamp.open("a") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # The script that has the lock may be past its last look for alerts.
+            fcntl.flock(lock, fcntl.LOCK_EX | (0 if at_once else fcntl.LOCK_NB))
             os.utime(stamp)
             _keep_house(settings)
 

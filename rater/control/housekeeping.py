@@ -83,10 +83,13 @@ class Housekeeping:
                 return
             try:
                 _post(url, alert)
+                archive.write_property("last_alert_sent", str(seq))
             except (OSError, ValueError, HTTPException) as error:
                 self._webhook_paused_until = now + _WEBHOOK_PAUSE_SECONDS
                 raise RaterError(f"fraud_webhook: {error}") from error
-            archive.write_property("last_alert_sent", str(seq))
+            finally:
+                # A script tries only once, so it must not find the lease of one that has ended.
+                self._notices.lease("webhook", self._name, 0)
 
 
 def describe_alert(alert: Entry) -> dict[str, str]:

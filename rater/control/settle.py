@@ -159,7 +159,9 @@ def _rate(
     cdr.uncollected = rate(offer.price, cdr.seconds, units).cost - cdr.cost
     cdr.flags += offer.price.flags + (("uncollected",) if cdr.uncollected else ())
     if ticket.guarded:
-        request.now, request.risk_event = now, f"spent {cdr.cost - money_back} {cdr.call_id}"
+        # Equal events would count as one, so a correction names the revision that it corrects.
+        event = f"spent {cdr.cost - money_back} {cdr.call_id} {earlier.revision if earlier else 0}"
+        request.now, request.risk_event = now, event
     return cdr, request
 
 

@@ -9,7 +9,8 @@ from rater.cli.output import JsonFlag, print_json, print_table, printable
 from rater.cli.session import open_rater
 from rater.control import backup as backups
 from rater.control.audit import Audit
-from rater.control.doctor import examine
+from rater.control.doctor import Check, examine
+from rater.errors import RaterError
 
 
 def audit(json: JsonFlag = False) -> None:
@@ -45,8 +46,11 @@ def restore(
 
 def doctor(json: JsonFlag = False) -> None:
     """Check Redis, tariffs, spool, archive, server and AMI. Exits with 1 on an error."""
-    with open_rater() as rater:
-        checks = examine(rater)
+    try:
+        with open_rater() as rater:
+            checks = examine(rater)
+    except RaterError as error:
+        checks = [Check("settings", "error", str(error), "Correct the settings.")]
     for check in checks:
         if json:
             print_json(check)

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from rater.control.ledger import Ledger
 from rater.control.settle import charges_of
-from rater.money import format_money
+from rater.money import TEN_THOUSANDTH, format_money
 from rater.store.holds import Hold
 from rater.store.live import StoredAccount
 from rater.store.records import Entry, Profile, Terms
@@ -102,5 +102,8 @@ def _compare_counters(
 ) -> Iterator[Difference]:
     for name in names:
         if (found := account.counters.get(name, 0)) != expected[name]:
-            show = format_money if name.partition(":")[0] in _MONEY else str
-            yield Difference(account.id, name, show(found), show(expected[name]))
+            amounts = (found, expected[name])
+            decimals = 6 if any(amount % TEN_THOUSANDTH for amount in amounts) else 4
+            is_money = name.partition(":")[0] in _MONEY
+            shown = (format_money(n, decimals) if is_money else str(n) for n in amounts)
+            yield Difference(account.id, name, *shown)

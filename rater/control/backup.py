@@ -5,6 +5,7 @@ import time
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -18,12 +19,15 @@ from rater.errors import Conflict, RaterError
 from rater.store import schema
 from rater.store.books import REMEMBER_SECONDS
 from rater.store.embedded import give_to_owner, make_folder
+from rater.store.records import Entry
 from rater.store.schema import ledger, properties
 
 _MANIFEST = "callrater-backup.json"
 _BATCH = 2000
 _MAX_LINE_BYTES = 1 << 20
 _MAX_TARIFF_BYTES = 1 << 30
+# RuntimeError is zipfile's word for encryption and for a method that it lacks.
+_DAMAGE = (KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, msgspec.MsgspecError)
 
 
 def back_up(rater: Rater, path: Path) -> int:
@@ -53,7 +57,8 @@ def back_up(rater: Rater, path: Path) -> int:
     except OSError as error:
         raise RaterError(f"cannot write {path}: {error.strerror}") from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
     return counts[ledger.name]
 
 
@@ -77,8 +82,12 @@ def restore(rater: Rater, path: Path | None) -> int:
         try:
             with zipfile.ZipFile(path) as backup:
                 _load(rater, backup)
-        except (OSError, KeyError, zipfile.BadZipFile, zlib.error, msgspec.MsgspecError) as error:
+        except OSError as error:
+            raise RaterError(f"cannot read {path}: {error.strerror}") from error
+        except _DAMAGE as error:
             raise RaterError(f"{path} is not a whole callrater backup: {error}") from error
+    elif not next((archive := rater.ledger.archive).subscribers_with_changes(), None):
+        raise Conflict(f"the archive {archive.name} has no accounts; name a backup file")
     return _rebuild(rater)
 
 
@@ -90,11 +99,17 @@ def _load(rater: Rater, backup: zipfile.ZipFile) -> None:
     archive = rater.ledger.archive
     with archive.writing() as connection:
         if connection.scalar(sql.select(ledger.c.seq).limit(1)):
-            raise Conflict(f"the archive {archive.name} has entries; restore needs an empty one")
+            raise Conflict(
+                f"the archive {archive.name} has entries; restore a backup into an empty one,"
+                " or restore without a file to rebuild Redis from this one"
+            )
         connection.execute(properties.delete())
         for table in schema.metadata.sorted_tables:
             rows = _rows(backup, f"{table.name}.jsonl")
             while batch := list(islice(rows, _BATCH)):
+                if table is ledger:
+                    for row in batch:
+                        msgspec.json.decode(row["body"], type=Entry)
                 connection.execute(archive.insert_new(table), batch)
         archive.continue_numbering(connection)
         _unpack_tariffs(backup, rater.settings.tariff_path)
@@ -107,18 +122,25 @@ def _rows(backup: zipfile.ZipFile, name: str) -> Iterator[dict[str, Any]]:
 
 
 def _unpack_tariffs(backup: zipfile.ZipFile, folder: Path) -> None:
+    """Writes none unless all can be read and none is in the way."""
+    files = {}
     for member in backup.infolist():
         parts = PurePosixPath(member.filename).parts
-        if parts[0] != "tariffs" or member.is_dir():
+        if parts[:1] != ("tariffs",) or member.is_dir():
             continue
         if ".." in parts or member.file_size > _MAX_TARIFF_BYTES:
             raise RaterError(f"the backup's file {member.filename!r} is no tariff")
-        target, content = folder.joinpath(*parts[1:]), backup.read(member)
-        if target.exists() and target.read_bytes() != content:
-            raise Conflict(f"{target} differs from the backup's; move it away first")
-        make_folder(target.parent)
-        target.write_bytes(content)
-        give_to_owner(target)
+        files[folder.joinpath(*parts[1:])] = backup.read(member)
+    try:
+        for target, content in files.items():
+            if target.exists() and target.read_bytes() != content:
+                raise Conflict(f"{target} differs from the backup's; move it away first")
+        for target, content in files.items():
+            make_folder(target.parent)
+            target.write_bytes(content)
+            give_to_owner(target)
+    except OSError as error:
+        raise RaterError(f"cannot write {error.filename or folder}: {error.strerror}") from error
 
 
 def _rebuild(rater: Rater) -> int:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from msgspec import Struct
-from redis.exceptions import ResponseError
+from redis.exceptions import RedisError, ResponseError
 
 from rater.control.rater import Rater
 from rater.errors import RaterError
-from rater.settings import split_address
+from rater.settings import SPOOL_NAME, split_address
 from rater.store.notices import Notices, ServerStatus
 from rater.tariff import Catalog
 from rater.tariff.check import check_tariff
@@ -20,7 +20,7 @@ from rater.tariff.check import check_tariff
 Level = Literal["ok", "warning", "error"]
 
 _BACKLOG_TO_WARN = 10_000
-_DEBIAN_SPOOL = "/var/spool/asterisk/callrater-1.spool"
+_DEBIAN_SPOOL = f"/var/spool/asterisk/{SPOOL_NAME}"
 
 
 class Check(Struct, frozen=True):
@@ -31,6 +31,7 @@ class Check(Struct, frozen=True):
 
 
 _Found = Iterator[tuple[Level, str, str]]
+_UNKNOWN: tuple[Level, str, str] = ("warning", "its state is kept in Redis", "Mend Redis first.")
 
 
 def digests_of(catalog: Catalog) -> dict[str, str]:
@@ -78,12 +79,29 @@ class _Doctor:
             else:
                 nodes = {str(self._link.address): client}
             for name, node in nodes.items():
-                faults = list(self._redis_faults(node))
+                try:
+                    faults = list(self._redis_faults(node))
+                except RedisError as error:
+                    if self._link.address.kind != "cluster":
+                        raise
+                    faults = [("error", str(error), "Start that node, or promote its replica.")]
                 yield from ((level, f"{name}: {text}", fix) for level, text, fix in faults)
                 if not faults:
                     yield "ok", f"{name} answers and writes each change to disk", ""
+            if self._link.address.kind == "sentinel":
+                yield from self._sentinel_faults(client.connection_pool.sentinel_manager.sentinels)
         self._servers = self._notices.servers()
         self._redis_is_up = True
+
+    def _sentinel_faults(self, sentinels: list[Any]) -> _Found:
+        for sentinel in sentinels:
+            name = "Sentinel {host}:{port}".format(**sentinel.get_connection_kwargs())
+            try:
+                sentinel.execute_command("SENTINEL", "CKQUORUM", self._link.address.service)
+            except ResponseError as error:
+                yield "error", f"{name} can do no failover: {error}", "Start the other Sentinels."
+            except RedisError as error:
+                yield "warning", f"{name}: {error}", "Start it, or correct redis_url."
 
     def _redis_faults(self, node: Any) -> _Found:
         info = node.info()
@@ -115,6 +133,11 @@ class _Doctor:
         for tariff_id in digests:
             if any(finding.level == "error" for finding in check_tariff(catalog.get(tariff_id))):
                 faults.append((f"{tariff_id} has errors", f"Run `rater tariff check {tariff_id}`."))
+        accounts = self._rater.ledger.live.all_accounts(page=2000) if self._redis_is_up else ()
+        users = {terms.tariff: account.id for account in accounts if (terms := account.terms)}
+        for tariff_id in sorted(users.keys() - catalog.ids()):
+            remedy = "Put its file back, or give its subscribers another."
+            faults.append((f"{users[tariff_id]} has the missing tariff {tariff_id}", remedy))
         yield from (("error", text, remedy) for text, remedy in faults)
         for server in self._servers:
             if server.tariffs != digests:
@@ -138,7 +161,9 @@ class _Doctor:
         if aside:
             remedy = f"They are in {path.name}.bad on the PBX; compare them with the trunk's bill."
             yield "warning", f"{len(aside)} damaged records were set aside lately", remedy
-        if not waiting and not aside:
+        if not self._redis_is_up:
+            yield _UNKNOWN
+        elif not waiting and not aside:
             yield "ok", "no call records are known to wait", ""
 
     def archive(self) -> _Found:
@@ -148,7 +173,8 @@ class _Doctor:
         if backlog > _BACKLOG_TO_WARN:
             yield "warning", f"{backlog} entries wait in Redis", "Read the server's log."
         else:
-            yield "ok", f"{archive.name} is writable; {backlog} entries wait in Redis", ""
+            waiting = f"; {backlog} entries wait in Redis" if self._redis_is_up else ""
+            yield "ok", f"{archive.name} is writable{waiting}", ""
         folder = self._settings.data_path
         owner = folder.stat().st_uid if folder.is_dir() else os.geteuid()
         if owner and (strays := [p for p in folder.rglob("*") if p.lstat().st_uid == 0]):
@@ -168,11 +194,17 @@ class _Doctor:
         except OSError:
             remedy = "Start `rater-agi serve`, unless the dialplan runs the script."
             yield "warning", f"nothing listens on {self._settings.listen}", remedy
-        else:
+            return
+        if self._redis_is_up:
             remedy = "Give the server and this command the same redis_url and data_dir."
             yield "warning", f"what listens on port {port} does not report to this Redis", remedy
+        else:
+            yield _UNKNOWN
 
     def ami(self) -> _Found:
+        if self._settings.ami and not self._redis_is_up:
+            yield _UNKNOWN
+            return
         reported = [(s.name, pbx, status) for s in self._servers for pbx, status in s.ami.items()]
         for server, pbx, status in reported:
             if status.ok:

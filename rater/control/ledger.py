@@ -36,10 +36,14 @@ class Ledger:
         shards: Sequence[Shard] = SHARDS if subscriber is None else [shard_of(subscriber)]
         moved = 0
         while shards and (pending := self.live.pending(shards, _PER_SHARD)):
-            self.archive.add([(item.entry, item.position, item.body) for item in pending])
-            self.live.forget(pending)
-            moved += len(pending)
             counts = Counter(item.shard for item in pending)
+            if self._settings.redis_replicas:
+                # An entry that a failover undoes would keep the call's true one out of the archive.
+                pending = self.live.replicated(pending, _PER_SHARD)
+            if pending:
+                self.archive.add([(item.entry, item.position, item.body) for item in pending])
+                self.live.forget(pending)
+            moved += len(pending)
             shards = [shard for shard, count in counts.items() if count == _PER_SHARD]
         return moved
 

@@ -22,7 +22,14 @@ _PATIENCE_SECONDS = 20
 _PAGE = 2000
 _WRITE_LOCK = 0x7261746572
 
-decode_entry = msgspec.json.Decoder(Entry).decode
+_decode = msgspec.json.Decoder(Entry).decode
+
+
+def decode_entry(body: str) -> Entry:
+    try:
+        return _decode(body)
+    except msgspec.MsgspecError as error:
+        raise RaterError(f"the archived entry {body[:100]!r} is damaged: {error}") from error
 
 
 class Archive:

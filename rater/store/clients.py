@@ -1,7 +1,7 @@
 """redis-py clients and links for one server, for Sentinel and for Cluster."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
@@ -17,9 +17,10 @@ from rater.errors import StoreUnavailable
 from rater.settings import Settings
 from rater.store import embedded
 from rater.store.address import RedisAddress, redis_address
-from rater.store.link import Argument, Script
+from rater.store.link import Argument, Script, complete
 
 _MAX_CONNECTIONS = 2048
+_BARRIER = Script("barrier")
 
 
 @contextmanager
@@ -27,7 +28,8 @@ def reported(address: RedisAddress) -> Iterator[None]:
     try:
         yield
     except (RedisError, RedisClusterException, OSError) as error:
-        raise StoreUnavailable(f"Redis at {address}: {error or 'no answer in time'}") from error
+        cause = str(error) or "no answer in time"
+        raise StoreUnavailable(f"Redis at {address}: {cause}") from error
 
 
 def _open(library: ModuleType, address: RedisAddress, timeout: float) -> Any:
@@ -54,6 +56,7 @@ def _open(library: ModuleType, address: RedisAddress, timeout: float) -> Any:
         sentinel_options |= {
             "password": address.sentinel_password,
             "retry": library.retry.Retry(NoBackoff(), 0),
+            "protocol": 2,
         }
         sentinels = library.Sentinel(address.hosts, sentinel_kwargs=sentinel_options)
         return sentinels.master_for(address.service, db=address.database, **options, **tls)
@@ -108,6 +111,16 @@ class BlockingLink:
         if self._settings.redis_replicas:
             return _replicated(_with_wait(client, command, key, self._settings), self._settings)
         return client.execute_command(*command)
+
+    def wait_for_replicas(self, keys: Iterable[str]) -> None:
+        """Returns once the replicas have all that the primaries of these scratch keys have."""
+        with self.client() as client:
+            if self.address.kind == "cluster":
+                by_node = {client.get_node_from_key(key).name: key for key in keys}
+            else:
+                by_node = {"the only one": min(keys)}
+        for key in by_node.values():
+            complete(self.run(_BARRIER, [key], ()))
 
     def close(self) -> None:
         if self._client:

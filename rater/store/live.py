@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from rater.errors import RaterError
 from rater.store.books import REMEMBER_SECONDS, decode_terms
 from rater.store.clients import BlockingLink
 from rater.store.holds import Hold, RunningCall, decode_hold
@@ -45,8 +46,12 @@ class Pending(Struct, frozen=True):
 
 def _account(subscriber: str, row: dict[bytes, bytes]) -> StoredAccount:
     terms, profile = row.pop(b"terms", b""), row.pop(b"profile", b"")
-    counters = {name.decode(): int(value) for name, value in row.items()}
-    return StoredAccount(subscriber, terms.decode(), profile.decode(), counters)
+    try:
+        decode_terms(terms.decode())
+        counters = {name.decode(): int(value) for name, value in row.items()}
+        return StoredAccount(subscriber, terms.decode(), profile.decode(), counters)
+    except (ValueError, msgspec.MsgspecError) as error:
+        raise RaterError(f"the account {subscriber} is damaged in Redis: {error}") from error
 
 
 class LiveState:
@@ -140,6 +145,13 @@ class LiveState:
             for shard, stream in zip(shards, streams, strict=True)
             for stream_id, row in stream
         ]
+
+    def replicated(self, pending: Sequence[Pending], per_shard: int) -> list[Pending]:
+        """Those that a failover cannot take back. They are read again, in case one just did."""
+        shards = list({item.shard for item in pending})
+        self.link.wait_for_replicas(shard.prefix + "barrier" for shard in shards)
+        kept = {(item.stream_id, item.body) for item in self.pending(shards, per_shard)}
+        return [item for item in pending if (item.stream_id, item.body) in kept]
 
     def forget(self, archived: Sequence[Pending]) -> None:
         by_stream: dict[str, list[bytes]] = {}

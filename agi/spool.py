@@ -12,7 +12,7 @@ from msgspec import Struct
 from agi.record import BadRecord, parse_report
 from rater.control.core import Core
 from rater.control.settle import settle
-from rater.errors import RaterError, StoreUnavailable
+from rater.errors import RaterError
 from rater.store.link import complete
 from rater.store.records import Cdr
 
@@ -46,9 +46,9 @@ async def replay(core: Core, chunk: bytes, now: float) -> Replayed:
                 cdr = await settle(core, parse_report(_record_in(piece)), now)
                 done.booked += [cdr] if cdr else []
                 done.records += 1
-        except StoreUnavailable:
-            raise
         except Exception as error:
+            if isinstance(error, RaterError) and not isinstance(error, BadRecord):
+                raise  # The rater is at fault, so the record must stay for a later try.
             # Whatever is wrong with one record, it must not block those behind it.
             return done if done.taken else Replayed(len(piece), fault=str(error) or repr(error))
         done.taken += len(piece)

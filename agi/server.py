@@ -1,6 +1,7 @@
 """The FastAGI transport: a request a connection, answered with one command."""
 
 import asyncio
+import resource
 import time
 from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
@@ -43,10 +44,13 @@ class Server:
         self.log = log
         self.peers = Peers(core.settings.allowed_peers)
         self.observers: list[Callable[[Reply, float], None]] = []
-        # Those still waiting for a request, oldest first, and those with one.
+        # Those that wait for the peer, oldest first, and those whose request is being handled.
         self.idle: dict[Connection, None] = {}
         self.busy: set[Connection] = set()
         self.tasks: set[asyncio.Task[None]] = set()
+        # The usual 1,024 open files do not cover MAX_CONNECTIONS and those to Redis.
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
     def new_connection(self) -> "Connection":
         return Connection(self)
@@ -63,6 +67,7 @@ class Connection(asyncio.Protocol):
         self._reader = RequestReader()
         self._loop = asyncio.get_running_loop()
         self._replied = False
+        self._peer_is_done = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         server = self._server
@@ -88,8 +93,9 @@ class Connection(asyncio.Protocol):
             server.log.warning("request refused", error=str(error))
             self._transport.abort()
             return
-        if self._replied and reader.acknowledged:
-            self._transport.close()
+        if self._replied:
+            if reader.acknowledged:
+                self._transport.close()
         elif reader.arguments is not None and self in server.idle:
             del server.idle[self]
             server.busy.add(self)
@@ -98,7 +104,8 @@ class Connection(asyncio.Protocol):
             task.add_done_callback(server.tasks.discard)
 
     def eof_received(self) -> bool:
-        return self in self._server.busy and not self._replied
+        self._peer_is_done = True
+        return self in self._server.busy
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._deadline.cancel()
@@ -111,6 +118,10 @@ class Connection(asyncio.Protocol):
         self._replied = True
         if not self._transport.is_closing():
             self._transport.write(set_command(reply.variables).encode() + b"\n")
+            server.busy.discard(self)
+            server.idle[self] = None
+            if self._peer_is_done:
+                self._transport.close()
         seconds = time.perf_counter() - received_at
         reply.write_to(server.log)
         for observe in server.observers:

@@ -10,7 +10,7 @@ HOST = "127.0.0.1"
 # All labs share these: Asterisk skips an RTP port that is in use.
 RTP_PORTS = range(10_000, 20_000)
 
-_BLOCK_SIZE = 1000
+_BLOCK_SIZE = 500
 # Below the range from which Linux numbers outgoing connections.
 _BLOCK_STARTS = range(20_000, 32_000, _BLOCK_SIZE)
 

@@ -24,7 +24,6 @@ class Outcome:
     status: int
     cause: int | None
     hung_up_by_pbx: bool
-    transferred: bool
     early_media: bool
     audio_packets: int
 
@@ -88,16 +87,14 @@ class Phone:
 
     def transfer(self, number: str) -> None:
         """Once the call is answered, sends the other party to `number` and hangs up."""
-        self.wait_until_answered()
-        self._cue("REFER", f"Refer-To: <sip:{uri_user(number)}@{HOST}>")
+        self._refer(f"sip:{uri_user(number)}@{HOST}")
 
     def join(self, second_call: "Phone") -> None:
         """An attended transfer: connects the other parties of this phone's two calls."""
-        self.wait_until_answered()
         response = second_call._received("SIP/2.0 ")[-1]
         dialog = dict(re.findall(r"^(Call-ID|To|From): (?:.*;tag=)?(.*)", response, re.M))
         replaces = f"{dialog['Call-ID']};to-tag={dialog['To']};from-tag={dialog['From']}"
-        self._cue("REFER", f"Refer-To: <sip:{HOST}?Replaces={quote(replaces)}>")
+        self._refer(f"sip:{HOST}?Replaces={quote(replaces)}")
 
     def wait(self, seconds: float = PATIENCE_SECONDS) -> Outcome:
         """Waits for the call to end."""
@@ -110,7 +107,6 @@ class Phone:
                 status=self._status(),
                 cause=int(cause[1]) if cause else None,
                 hung_up_by_pbx=bool(self._received("BYE ")),
-                transferred=any(" REFER\n" in f"{ok}\n" for ok in self._received("SIP/2.0 2")),
                 early_media=bool(self._received("SIP/2.0 183")),
                 audio_packets=self._count_audio(),
             )
@@ -128,16 +124,37 @@ class Phone:
         messages = _RECEIVED.findall(self._trace.read_text(errors="replace"))
         return [message for message in messages if message.startswith(start)]
 
+    def _statuses(self, method: str) -> list[int]:
+        """Of the final responses to this phone's requests."""
+        responses = re.compile(rf"SIP/2.0 ([2-6]\d\d) .*^CSeq: \d+ {method}$", re.M | re.S)
+        return [int(found[1]) for found in map(responses.match, self._received("")) if found]
+
     def _status(self) -> int:
-        for message in self._received("SIP/2.0 "):
-            if re.search(r"^CSeq: \d+ INVITE", message, re.M) and int(message[8:11]) >= 200:
-                return int(message[8:11])
-        return 0
+        return next(iter(self._statuses("INVITE")), 0)
+
+    def _refer(self, target: str) -> None:
+        def accepted() -> bool:
+            earlier = len(self._statuses("REFER"))
+            self._cue("REFER", f"Refer-To: <{target}>")
+            wait_for(
+                lambda: self._statuses("REFER")[earlier:] or not self._part.running,
+                "a response to the transfer",
+            )
+            status = next(iter(self._statuses("REFER")[earlier:]), None)
+            # Asterisk says 400 between answering a call and bridging it.
+            if status not in (200, 400):
+                raise LabError(f"the transfer failed: {status or 'the call has ended'}")
+            return status == 200
+
+        self.wait_until_answered()
+        wait_for(accepted, "Asterisk to accept the transfer")
 
     def _cue(self, method: str, *headers: str) -> None:
         first = wait_for(lambda: self._received(""), "Asterisk to take the call")[0]
         dialog = re.findall(r"^(?:Via|From|To|Call-ID): .*", first, re.M)
-        lines = [f"{method} sip:{HOST} SIP/2.0", *dialog, f"CSeq: 1 {method}", *headers]
+        # SIPp would take an identical cue for a retransmission.
+        sequence = f"CSeq: {len(self._received(method)) + 1} {method}"
+        lines = [f"{method} sip:{HOST} SIP/2.0", *dialog, sequence, *headers]
         if self._part.running:
             message = "\r\n".join([*lines, "Content-Length: 0", "", ""])
             self._socket.sendto(message.encode(), (HOST, self.sip_port))

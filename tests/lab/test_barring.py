@@ -76,7 +76,9 @@ def test_with_the_rater_stopped_only_emergency_numbers_connect(lab):
         outcomes = finish(lab, *(lab.dial(name, n, 0.1) for n in [*emergencies, *others]))
 
     assert [seen.status for seen in outcomes[: len(emergencies)]] == [200] * len(emergencies)
-    assert {seen.cause for seen in outcomes[len(emergencies) :]} == {CAUSES["unavailable"]}
+    assert {(seen.status, seen.cause) for seen in outcomes[len(emergencies) :]} == {
+        (500, CAUSES["unavailable"])
+    }
     assert sorted(numbers_at(lab.trunk, name)) == sorted(emergencies.values())
 
 
@@ -92,9 +94,9 @@ def test_each_refusal_has_its_cause_and_only_the_configured_one_an_announcement(
     }
     outcomes = finish(lab, *(lab.dial(*call) for call in calls.values()))
 
+    assert [seen.status for seen in outcomes] == [484, 403, 404, 403, 403, 603]
     for (reason, (name, _)), seen in zip(calls.items(), outcomes, strict=True):
         assert [(cdr["outcome"], cdr["reason"]) for cdr in cdrs(lab, name)] == [("refused", reason)]
-        assert seen.status >= 400
         assert seen.cause == CAUSES[reason]
         assert (seen.early_media, seen.audio_packets > 5) == (reason == "spend_limit",) * 2
         assert lab.trunk.calls(name) == []

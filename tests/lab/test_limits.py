@@ -27,7 +27,11 @@ def test_a_call_is_cut_at_its_limit_and_billed_no_more(lab):
     capped = subscriber(lab, BY_THE_SECOND, max_call_seconds=3)
     premium = subscriber(lab, BY_THE_SECOND, allow=["premium"])
     calls = {prepaid: MOBILE, capped: MOBILE, premium: "0900123456"}
-    outcomes = finish(lab, *(lab.dial(*call) for call in calls.items()))
+    phones = []
+    for call in calls.items():
+        phones.append(lab.dial(*call))
+        phones[-1].wait_until_answered()
+    outcomes = finish(lab, *phones)
 
     assert [seen.hung_up_by_pbx for seen in outcomes] == [True] * 3
     for name, seconds, cost, reason in [
@@ -75,5 +79,7 @@ def test_a_caller_answered_before_dial_pays_only_for_the_talk(lab):
     cdr = only_cdr(lab, name, outcome="answered")
     [at_trunk] = lab.trunk.calls(name)
     assert moment(cdr, "answered_at") >= at_trunk.answered - 0.002
-    # With the menu it would be four seconds.
-    assert (cdr["seconds"], cdr["cost"]) in [(2, "0.0200"), (3, "0.0300")]
+    # The talk lasts 1.5 s, unless a slow script holds the call up. The menu would add two seconds.
+    assert 2 <= cdr["seconds"] < moment(cdr, "ended_at") - at_trunk.answered + 1.002
+    assert lab.script or cdr["seconds"] <= 3
+    assert eur(cdr["cost"]) == cdr["seconds"] * eur("0.01")

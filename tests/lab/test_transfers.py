@@ -33,15 +33,13 @@ def test_a_transferred_call_is_billed_to_its_end_and_keeps_its_deadline(lab):
     colleagues = [lab.dial(attended, "hold"), lab.dial(unanswered, "ringing")]
     colleagues[0].wait_until_answered()
     colleagues[1].wait_until_ringing()
-    phones = {name: lab.dial(name, MOBILE) for name in (blind, attended, unanswered)}
-    phones[ends] = lab.dial(ends, f"06641{Ending.HANGS_UP_AFTER_4_5_S}")
-    phones[ends].transfer("hold")
-    phones[blind].transfer("hold")
-    phones[attended].join(colleagues[0])
-    phones[unanswered].join(colleagues[1])
-
-    assert [phone.wait().transferred for phone in phones.values()] == [True] * 4
+    # One after the other: on a busy machine, many scripts at once could outlast the calls.
+    lab.dial(ends, f"06641{Ending.HANGS_UP_AFTER_4_5_S}").transfer("hold")
+    lab.dial(blind, MOBILE).transfer("hold")
+    lab.dial(attended, MOBILE).join(colleagues[0])
+    lab.dial(unanswered, MOBILE).join(colleagues[1])
     lab.wait_until_idle()
+
     cdr = only_cdr(lab, ends, ended_by="callee")
     assert (cdr["seconds"], cdr["cost"]) in [(5, "0.0500"), (6, "0.0600")]
     for name in (blind, attended, unanswered):

@@ -24,6 +24,8 @@
     m=audio [audio_port] RTP/AVP 8
   ]]></send>
   <recv request="ACK"/>
+
+  <label id="talk"/>
   <recv request="INFO" optional="true" next="hang_up"/>
   <recv request="REFER" optional="true" next="transfer"/>
   <recv request="BYE"/>
@@ -44,13 +46,14 @@
     From:[$to];tag=[pid]-[call_number]
     To:[$from]
     Call-ID: [call_id]
-    CSeq: 2 REFER
+    CSeq: [cseq] REFER
     Max-Forwards: 70
     Contact: <sip:[local_ip]:[local_port]>
     [last_Refer-To:]
     Refer-Sub: false
     Content-Length: 0
   ]]></send>
+  <recv response="400" optional="true" next="talk"/>
   <recv response="200"/>
 
   <label id="hang_up"/>
@@ -60,7 +63,7 @@
     From:[$to];tag=[pid]-[call_number]
     To:[$from]
     Call-ID: [call_id]
-    CSeq: 3 BYE
+    CSeq: [cseq] BYE
     Max-Forwards: 70
     Content-Length: 0
   ]]></send>

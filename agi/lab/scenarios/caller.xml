@@ -64,6 +64,8 @@
     Max-Forwards: 70
     Content-Length: 0
   ]]></send>
+
+  <label id="talk"/>
   <recv request="INFO" optional="true" next="hang_up" timeout="$talk_ms" ontimeout="hang_up"/>
   <recv request="REFER" optional="true" next="transfer"/>
   <recv request="BYE"/>
@@ -84,13 +86,14 @@
     From: "[caller_name]" <sip:[endpoint]@[local_ip]>;tag=[pid]-[call_number]
     To: <sip:[number]@[remote_ip]:[remote_port]>[peer_tag_param]
     Call-ID: [call_id]
-    CSeq: 2 REFER
+    CSeq: [cseq] REFER
     Max-Forwards: 70
     Contact: <sip:[local_ip]:[local_port]>
     [last_Refer-To:]
     Refer-Sub: false
     Content-Length: 0
   ]]></send>
+  <recv response="400" optional="true" next="talk"/>
   <recv response="200"/>
 
   <label id="hang_up"/>
@@ -100,7 +103,7 @@
     From: "[caller_name]" <sip:[endpoint]@[local_ip]>;tag=[pid]-[call_number]
     To: <sip:[number]@[remote_ip]:[remote_port]>[peer_tag_param]
     Call-ID: [call_id]
-    CSeq: 3 BYE
+    CSeq: [cseq] BYE
     Max-Forwards: 70
     Content-Length: 0
   ]]></send>

@@ -36,6 +36,9 @@
     <gettimeofday assign_to="s,us"/>
     <log message="answer [call_id] [$s] [$us]"/>
   </action></nop>
+  <!-- SIPp drops a call whose BYE arrives during a nop, so all branching comes before the 200. -->
+  <nop test="short" next="short"/>
+  <nop test="long" next="long"/>
   <send retrans="500"><![CDATA[
     SIP/2.0 200 OK
     [last_Via:]
@@ -56,14 +59,52 @@
   ]]></send>
   <recv request="BYE" optional="true" next="released"/>
   <recv request="ACK"/>
-  <nop test="short" next="short"/>
-  <nop test="long" next="long"/>
   <recv request="BYE" next="released"/>
 
   <label id="short"/>
+  <send retrans="500"><![CDATA[
+    SIP/2.0 200 OK
+    [last_Via:]
+    [last_From:]
+    [last_To:];tag=[pid]-[call_number]
+    [last_Call-ID:]
+    [last_CSeq:]
+    Contact: <sip:[local_ip]:[local_port]>
+    Content-Type: application/sdp
+    Content-Length: [len]
+
+    v=0
+    o=- 1 1 IN IP4 [local_ip]
+    s=-
+    c=IN IP4 [local_ip]
+    t=0 0
+    m=audio [media_port] RTP/AVP 8
+  ]]></send>
+  <recv request="BYE" optional="true" next="released"/>
+  <recv request="ACK"/>
   <recv request="BYE" timeout="1500" ontimeout="hang_up" next="released"/>
 
   <label id="long"/>
+  <send retrans="500"><![CDATA[
+    SIP/2.0 200 OK
+    [last_Via:]
+    [last_From:]
+    [last_To:];tag=[pid]-[call_number]
+    [last_Call-ID:]
+    [last_CSeq:]
+    Contact: <sip:[local_ip]:[local_port]>
+    Content-Type: application/sdp
+    Content-Length: [len]
+
+    v=0
+    o=- 1 1 IN IP4 [local_ip]
+    s=-
+    c=IN IP4 [local_ip]
+    t=0 0
+    m=audio [media_port] RTP/AVP 8
+  ]]></send>
+  <recv request="BYE" optional="true" next="released"/>
+  <recv request="ACK"/>
   <recv request="BYE" timeout="4500" ontimeout="hang_up" next="released"/>
 
   <label id="released"/>

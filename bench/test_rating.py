@@ -1,12 +1,16 @@
 """Classifying and rating. Each round takes the next of many distinct numbers."""
 
+import os
 import random
 import re
+import subprocess
+import sys
 from itertools import cycle
 
 import phonenumbers
 import pytest
 
+from bench.archives import measure
 from rater.api import Quoter
 from rater.numbering import load_plan, prepare_world
 from rater.rating import longest_affordable, rate
@@ -46,20 +50,55 @@ def over(benchmark, function, inputs):
     benchmark.pedantic(function, setup=lambda: ((next(endless),), {}), rounds=3 * len(inputs))
 
 
-@pytest.mark.benchmark(group="quote")
+def region_and_type(text):
+    number = phonenumbers.parse(text)
+    return phonenumbers.region_code_for_number(number), phonenumbers.number_type(number)
+
+
+def cost_of(quoter):
+    return lambda number: quoter.quote(number, 61).cost
+
+
+@pytest.mark.benchmark(group="steps")
 def test_quote(benchmark, quoter, numbers):
     over(benchmark, quoter.quote, numbers)
 
 
-@pytest.mark.benchmark(group="quote")
-def test_phonenumbers_alone(benchmark, numbers, monkeypatch):
+def test_quote_beside_phonenumbers(benchmark, timer, report, quoter, numbers, monkeypatch):
     monkeypatch.setattr(re, "_MAXCACHE", 100_000)
+    for number in numbers:
+        region_and_type(number)
+    sides = {"quote": cost_of(quoter), "phonenumbers": region_and_type}
+    benchmark.pedantic(take_turns, (timer, sides, numbers), rounds=3)
+    report("phonenumbers over quote", timer.ratio("phonenumbers", "quote"), at_least=5)
+    for name in sides:
+        report(f"{name}: p50 / p99 / p99.9 µs", timer.spread(name))
+    timer.plot(*sides)
 
-    def region_and_type(text):
-        number = phonenumbers.parse(text)
-        return phonenumbers.region_code_for_number(number), phonenumbers.number_type(number)
 
-    over(benchmark, region_and_type, numbers)
+def test_the_first_quotes_of_a_process(timer, report, numbers):
+    """Each country's first number is among them."""
+    program = """
+import sys, time, rater
+tariff = rater.load_tariff("magenta-business-voice-basic")
+for number in sys.stdin.read().split():
+    start = time.perf_counter()
+    tariff.quote(number, 61).cost
+    print(time.perf_counter() - start)
+"""
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], input=" ".join(numbers).encode()
+    )
+    timer.samples["quote, new process"] = [float(line) for line in printed.split()]
+    report("quote in a new process: p50 / p99 / p99.9 µs", timer.spread("quote, new process"))
+    timer.plot("quote, new process")
+
+
+def take_turns(timer, sides, numbers):
+    for start in range(0, len(numbers), 500):
+        for name, function in sides.items():
+            for number in numbers[start : start + 500]:
+                timer(name, function, number)
 
 
 @pytest.mark.benchmark(group="steps")
@@ -87,9 +126,7 @@ def test_longest_affordable(benchmark, quoter):
     )
 
 
-@pytest.mark.benchmark(group="tariff size")
-@pytest.mark.parametrize("size", [1000, 1_000_000])
-def test_quote_by_tariff_size(benchmark, tmp_path, numbers, size):
+def write_deck(path, size, numbers):
     chance, prefixes = random.Random(size), set()
     while len(prefixes) < size:
         start = chance.choice(numbers)[: chance.randint(4, 7)]
@@ -99,5 +136,17 @@ def test_quote_by_tariff_size(benchmark, tmp_path, numbers, size):
         f'rates.r{n} = {{ per_minute = "0.{n:03d}", prefixes = {ordered[n::500]} }}\n'
         for n in range(500)
     ]
-    (tmp_path / "deck.toml").write_text(HEAD + "".join(rates))
-    over(benchmark, Quoter(Catalog(tmp_path).get("deck")).quote, numbers)
+    path.write_text(HEAD + "".join(rates))
+
+
+def test_quote_by_tariff_size(benchmark, timer, report, tmp_path, numbers, large):
+    sizes = {"small": 1000, "big": large}
+    for name, size in sizes.items():
+        write_deck(tmp_path / f"{name}.toml", size, numbers)
+    sides = {name: cost_of(Quoter(Catalog(tmp_path).get(name))) for name in sizes}
+    benchmark.pedantic(take_turns, (timer, sides, numbers), rounds=3)
+    report(f"quote, {large:,} prefixes over 1,000", timer.ratio("big", "small"), at_most=2)
+    environ = os.environ | {"RATER_TARIFF_DIR": str(tmp_path)}
+    seconds, megabytes = measure(environ, "quote", "big", numbers[0])
+    report(f"peak memory with {large:,} prefixes, MB", megabytes, at_most=300)
+    report(f"loading {large:,} prefixes, s", seconds)

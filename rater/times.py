@@ -5,8 +5,8 @@ from datetime import UTC, datetime, tzinfo
 from rater.errors import RaterError
 
 
-def parse_time(text: str, zone: tzinfo) -> float:
-    """A date or time in ISO 8601. One without an offset is local to `zone`."""
+def parse_time(text: str, zone: tzinfo | None) -> float:
+    """A date or time in ISO 8601. One without an offset is local to `zone`, or to this machine."""
     try:
         moment = datetime.fromisoformat(text.strip())
     except ValueError:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rater.cli.output import JsonFlag, print_fields, print_json, printable
+from rater.errors import RaterError
 from rater.money import parse_money
 from rater.settings import load_settings
 
@@ -109,7 +110,55 @@ def call(
         print("", *map(printable, explain_cdr(cdr)), sep="\n")
 
 
-def _lab(script: bool, asterisk: int | None, keep: Path | None, talk_seconds: int = 0) -> "Lab":
+@app.command()
+def load(
+    rate: Annotated[float, typer.Option(min=0.1, max=1000, help="Calls a second.")] = 20,
+    calls: Annotated[int, typer.Option(min=1, max=1_000_000)] = 200,
+    mix: Annotated[
+        str, typer.Option(help="Weights of mobile, fixed, international, freephone, premium, busy.")
+    ] = "mobile=50,fixed=25,international=15,premium=5,busy=5",
+    seconds: Annotated[float, typer.Option(min=0, max=600, help="Each call's talk time.")] = 0.5,
+    accounts: Annotated[int, typer.Option(min=1, max=1000, help="Half are prepaid.")] = 50,
+    tariff: Annotated[str, typer.Option(metavar="ID")] = "befunkt-unlimited",
+    ami: Annotated[bool, typer.Option("--ami", help="Control the calls over AMI.")] = False,
+    script: Script = False,
+    asterisk: Version = None,
+    keep: Keep = None,
+    json: JsonFlag = False,
+) -> None:
+    """Place many calls, show their setup times and check their CDRs. Exits with 1 on a fault."""
+    from agi.lab.traffic import open_accounts, parse_mix, plan_traffic, run_traffic
+    from rater.cli.progress import progress_bar
+
+    weights = parse_mix(mix)
+    if ami and script:
+        raise RaterError("--ami needs the server, so it does not go with --script")
+    with _lab(script, asterisk, keep, 2 * calls / rate + seconds, ami) as lab:
+        traffic = plan_traffic(open_accounts(lab, accounts, tariff), weights, calls, seconds)
+        with progress_bar("Calling", calls) as progress:
+            figures = run_traffic(lab, traffic, rate, progress)
+    if json:
+        print_json(figures)
+    else:
+        print_fields(
+            [
+                ("calls", f"{figures.calls} at {figures.rate:.1f} a second"),
+                ("SIP status", ", ".join(f"{n} × {code}" for code, n in figures.statuses.items())),
+                ("failed", figures.failed),
+                *((f"setup {name}", f"{ms} ms") for name, ms in figures.setup_ms.items()),
+                *((f"CDRs: {name}", count) for name, count in figures.faults.items()),
+            ]
+        )
+    raise typer.Exit(0 if figures.clean else 1)
+
+
+def _lab(
+    script: bool,
+    asterisk: int | None,
+    keep: Path | None,
+    talk_seconds: float = 0,
+    ami: bool = False,
+) -> "Lab":
     """It has the user's tariffs and what bears on a price, but none of the user's accounts."""
     from agi.lab.lab import Lab
 
@@ -124,5 +173,10 @@ def _lab(script: bool, asterisk: int | None, keep: Path | None, talk_seconds: in
         "redis_timeout": 5,
     }
     return Lab(
-        script=script, asterisk=asterisk, settings=settings, folder=keep, seconds=talk_seconds + 300
+        script=script,
+        ami=ami,
+        asterisk=asterisk,
+        settings=settings,
+        folder=keep,
+        seconds=talk_seconds + 300,
     )

@@ -5,6 +5,16 @@ from typing import Annotated
 
 import typer
 
+from rater.cli.filters import (
+    AllRevisions,
+    Class,
+    Number,
+    Outcome,
+    Since,
+    Subscriber,
+    Until,
+    cdr_filter,
+)
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
 from rater.cli.session import open_rater
 from rater.control.explain import explain_cdr
@@ -14,6 +24,8 @@ from rater.store.records import Cdr
 from rater.times import format_time
 
 app = typer.Typer(help="Rated call records.", no_args_is_help=True)
+
+_ROWS = 100
 
 
 def print_cdrs(cdrs: Iterable[Cdr]) -> None:
@@ -37,20 +49,36 @@ def print_cdrs(cdrs: Iterable[Cdr]) -> None:
 
 @app.command("list")
 def list_cdrs(
-    subscriber: Annotated[str | None, typer.Option(metavar="ID", help="Only this one's.")] = None,
-    all_revisions: Annotated[
-        bool, typer.Option("--all-revisions", help="Also CDRs that a later one corrects.")
-    ] = False,
+    subscriber: Subscriber = None,
+    since: Since = None,
+    until: Until = None,
+    call_class: Class = None,
+    outcome: Outcome = None,
+    number: Number = None,
+    all_revisions: AllRevisions = False,
+    last: Annotated[
+        int | None,
+        typer.Option(min=1, max=100_000, metavar="N", help=f"Default: {_ROWS}, or all as JSON."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """List CDRs, oldest first."""
     with open_rater() as rater:
-        cdrs = rater.ledger.cdrs(subscriber and printable(subscriber), all_revisions)
-        if not json:
+        chosen = cdr_filter(
+            rater, subscriber, since, until, call_class, outcome, number, all_revisions
+        )
+        if json and not last:
+            cdrs, more = rater.ledger.cdrs(chosen), None
+        else:
+            newest, more = rater.ledger.page(chosen, last or _ROWS, newest_first=True)
+            cdrs = reversed(newest)
+        if json:
+            for cdr in cdrs:
+                print_json(cdr.to_dict())
+        else:
             print_cdrs(cdrs)
-            return
-        for cdr in cdrs:
-            print_json(cdr.to_dict())
+    if more and not last:
+        typer.echo(f"These are the last {_ROWS}. See --last, --since and --json.", err=True)
 
 
 @app.command()

@@ -16,6 +16,7 @@ from rater.store.books import Funds, Request
 from rater.store.holds import Hold, Ticket, decode_hold
 from rater.store.records import Cdr, Entry, Terms
 
+_LONGEST_TERMS_IN_TICKET = 160
 _SHORT_OF = {
     "no_credit": "the free credit does not pay for the first increment",
     "spend_limit": "the period's spend limit is reached",
@@ -124,7 +125,12 @@ def _decide(
         return refuse(grant.short_of, _SHORT_OF[grant.short_of], request)
 
     ticket = replace(
-        ticket, limit_reason=grant.short_of, limited=terms.limited, guarded=request.guarded, pbx=pbx
+        ticket,
+        limit_reason=grant.short_of,
+        limited=terms.limited,
+        guarded=request.guarded,
+        pbx=pbx,
+        terms=funds.stored_terms if len(funds.stored_terms) <= _LONGEST_TERMS_IN_TICKET else "",
     )
     settings = core.settings
     request.due = now + settings.ring_seconds + grant.seconds + settings.grace_seconds

@@ -7,10 +7,10 @@ from functools import cached_property
 from rater.settings import Settings
 from rater.store.archive import Archive
 from rater.store.clients import BlockingLink
+from rater.store.filters import CdrFilter, Cursor
 from rater.store.keys import SHARDS, Shard, shard_of
 from rater.store.live import LiveState
 from rater.store.records import Cdr, Mark, mark_of
-from rater.store.schema import ledger
 
 PATIENCE_SECONDS = 5.0
 _PER_SHARD = 250
@@ -57,12 +57,16 @@ class Ledger:
             mark = mark_of(entry, mark)
         return mark
 
-    def cdrs(self, subscriber: str | None = None, all_revisions: bool = False) -> Iterator[Cdr]:
+    def cdrs(self, chosen: CdrFilter) -> Iterator[Cdr]:
         """Oldest first, including every call that is settled by now."""
-        self.drain(subscriber)
-        where = [ledger.c.kind == "usage"]
-        if subscriber is not None:
-            where.append(ledger.c.subscriber == subscriber)
-        if not all_revisions:
-            where.append(~ledger.c.superseded)
-        return (entry.cdr for entry in self.archive.entries(*where) if entry.cdr)
+        self.drain(chosen.subscriber)
+        return (entry.cdr for entry in self.archive.entries(*chosen.conditions()) if entry.cdr)
+
+    def page(
+        self, chosen: CdrFilter, size: int, after: Cursor | None = None, newest_first: bool = False
+    ) -> tuple[list[Cdr], Cursor | None]:
+        """Some CDRs, and the cursor of the next page if there is one."""
+        self.drain(chosen.subscriber)
+        rows = self.archive.page(chosen.conditions(), size + 1, after, newest_first)
+        cdrs = [entry.cdr for _, entry in rows[:size] if entry.cdr]
+        return cdrs, rows[size - 1][0] if len(rows) > size else None

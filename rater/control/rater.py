@@ -9,6 +9,7 @@ from rater.control.core import Core
 from rater.control.ledger import PATIENCE_SECONDS, Ledger
 from rater.control.subscribers import Change, Subscriber
 from rater.settings import Settings
+from rater.store.filters import CdrFilter
 from rater.store.records import Cdr, Mark
 
 
@@ -47,5 +48,5 @@ class Rater:
     def subscriber(self, subscriber: str) -> Subscriber:
         return self.accounts.get(subscriber)
 
-    def cdrs(self, subscriber: str | None = None) -> Iterator[Cdr]:
-        return self.ledger.cdrs(subscriber)
+    def cdrs(self, subscriber: str | None = None, **more: Any) -> Iterator[Cdr]:
+        return self.ledger.cdrs(CdrFilter(subscriber=subscriber, **more))

@@ -47,7 +47,8 @@ async def settle(core: Core, report: Report, now: float, hold: str | None = None
     call_id, subscriber = report.attempt.call_id, report.attempt.subscriber
     certainty = certainty_of(report.outcome, "incomplete" in report.flags)
     guess = core.books.guess(subscriber)
-    funds = Funds(guess.stored_terms, units=guess.units)
+    terms = (report.ticket and report.ticket.terms) or guess.stored_terms
+    funds = Funds(terms, units=guess.units if terms == guess.stored_terms else PLENTY)
     needs_trace = now - report.attempt.started_at > _SURELY_REMEMBERED
     earlier: Mark | None = None
     for _ in tries():

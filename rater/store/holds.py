@@ -42,6 +42,7 @@ class Ticket(Struct, frozen=True, array_like=True):
     limited: bool = False
     guarded: bool = False
     pbx: str = ""  # the AMI connection that watches the call, if one does
+    terms: str = ""  # the account's, as a guess for whichever process settles the call
 
     def offer_at(self, moment: float) -> Offer:
         return self.offers[-1] if moment >= self.offers[-1].starts_at else self.offers[0]

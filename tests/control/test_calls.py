@@ -199,7 +199,7 @@ def test_an_answer_corrects_a_record_that_said_unanswered(rater):
         eur("0.15"),
         eur("0.85"),
     )
-    assert len(list(rater.ledger.cdrs(all_revisions=True))) == 2
+    assert len(list(rater.cdrs(all_revisions=True))) == 2
 
 
 def test_a_bar_set_elsewhere_holds_at_once(rater, settings):

@@ -34,7 +34,7 @@ def fill(rater):
 
 
 def books_of(rater):
-    cdrs = [list(rater.ledger.cdrs(all_revisions=every)) for every in (False, True)]
+    cdrs = [list(rater.cdrs(all_revisions=every)) for every in (False, True)]
     return list(rater.accounts.all()), cdrs
 
 

@@ -1,0 +1,53 @@
+"""FastAGI servers that do next to nothing: `bare_fastagi.py PORT [REDIS_URL]`.
+
+With a URL it runs one trivial EVALSHA and sets one variable. Without, it says yes to callrater's
+dialplan. It uses the same libraries as the real server and stops after half an hour.
+"""
+
+import asyncio
+import sys
+from base64 import b64decode
+
+import redis.asyncio
+import uvloop
+
+
+def say_yes(request):
+    verb, record, _ = request.split(b"\n")[1].split(b": ", 1)[1].split(b":")
+    if verb != b"authorize":
+        return b"EXEC MSet RATER_REPLY=ok\n"
+    number = b64decode(record.split(b"|")[3])[1:]
+    return (
+        b"EXEC MSet RATER_REPLY=ok,RATER_VERDICT=allow,RATER_LIMIT=14400,RATER_RING=120,"
+        b"RATER_TELL=1,RATER_DIAL=%s,RATER_E164=%s\n" % (number, number)
+    )
+
+
+async def serve(port, url=None):
+    client = url and redis.asyncio.from_url(url, protocol=2)
+    sha = url and await client.script_load("return 1")
+    loop = asyncio.get_running_loop()
+
+    class Request(asyncio.Protocol):
+        def connection_made(self, transport):
+            self.transport, self.received, self.task = transport, b"", None
+
+        def data_received(self, data):
+            self.received += data
+            if self.task:
+                self.transport.close()
+            elif b"\n\n" in self.received:
+                self.task = loop.create_task(self.answer())
+
+        async def answer(self):
+            if client:
+                self.transport.write(b"EXEC MSet RESULT=%d\n" % await client.evalsha(sha, 0))
+            else:
+                self.transport.write(say_yes(self.received))
+
+    await loop.create_server(Request, "127.0.0.1", int(port), backlog=1024)
+    await asyncio.sleep(1800)
+
+
+if __name__ == "__main__":
+    uvloop.run(serve(*sys.argv[1:]))

@@ -1,0 +1,50 @@
+"""Lists and exports of a large archive, beside one of a tenth the size."""
+
+import time
+
+import pytest
+
+from bench.archives import DAYS, fill_archive, measure
+from bench.rigs import Rig
+from rater.store.filters import CdrFilter
+
+
+@pytest.fixture(scope="module")
+def rigs(large):
+    with Rig(0) as small, Rig(0) as big:
+        fill_archive(small.rater, large // 10)
+        fill_archive(big.rater, large)
+        yield {"small": small, "big": big}
+
+
+def test_a_page_of_the_list(benchmark, timer, report, rigs, large):
+    middle = (time.time() - DAYS * 43200, 0)
+    pages = {
+        "the newest page": (CdrFilter(), None),
+        "a page in the middle": (CdrFilter(), middle),
+        "a subscriber's page": (CdrFilter(subscriber="s7"), None),
+    }
+
+    def turn():
+        for page, (chosen, after) in pages.items():
+            for size, rig in rigs.items():
+                cdrs, _ = timer(f"{page} {size}", rig.rater.ledger.page, chosen, 50, after, True)
+                assert cdrs
+
+    benchmark.pedantic(turn, rounds=50)
+    for page in pages:
+        ratio = timer.ratio(f"{page} big", f"{page} small")
+        report(f"{page}, {large:,} CDRs over a tenth", ratio, at_most=1.5)
+    report("the newest page, ms", timer.at("the newest page big") * 1e3)
+
+
+def test_export(benchmark, report, rigs, large):
+    def export():
+        return [measure(rig.environ, "cdr", "list", "--json") for rig in rigs.values()]
+
+    (short, little), (long, much) = benchmark.pedantic(export)
+    report(f"export time, {large:,} CDRs over a tenth", long / short, at_most=12)
+    report(f"export memory, {large:,} CDRs over a tenth", much / little, at_most=1.2)
+    report(f"export of {large:,} CDRs, s / MB", f"{long:.0f} / {much:.0f}")
+    archive = rigs["big"].rater.settings.data_path / "archive.sqlite"
+    report("SQLite bytes a CDR", archive.stat().st_size // large)

@@ -1,0 +1,50 @@
+"""Which CDRs a list or an export takes."""
+
+import re
+
+from msgspec import Struct
+from sqlalchemy import ColumnElement
+
+from rater.errors import RaterError
+from rater.store.schema import ledger
+
+Cursor = tuple[float, int]
+
+_CURSOR = re.compile(r"([0-9]{1,11}(?:\.[0-9]{1,12})?)_([0-9]{1,18})")
+
+
+class CdrFilter(Struct, frozen=True, kw_only=True):
+    subscriber: str | None = None
+    since: float | None = None
+    until: float | None = None
+    call_class: str | None = None
+    outcome: str | None = None
+    number: str | None = None  # the start of the normalised number
+    all_revisions: bool = False
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        where = [ledger.c.kind == "usage"]
+        for name in ("subscriber", "call_class", "outcome"):
+            if (value := getattr(self, name)) is not None:
+                where.append(ledger.c[name] == _storable(value))
+        if self.since is not None:
+            where.append(ledger.c.at >= self.since)
+        if self.until is not None:
+            where.append(ledger.c.at < self.until)
+        if self.number:
+            where.append(ledger.c.number.startswith(_storable(self.number), autoescape=True))
+        return where if self.all_revisions else [*where, ~ledger.c.superseded]
+
+
+def _storable(text: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
+def format_cursor(cursor: Cursor) -> str:
+    return f"{cursor[0]!r}_{cursor[1]}"
+
+
+def parse_cursor(text: str) -> Cursor:
+    if not (match := _CURSOR.fullmatch(text)):
+        raise RaterError(f"{text[:40]!r} is not a cursor of this list")
+    return float(match[1]), int(match[2])

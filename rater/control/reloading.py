@@ -29,7 +29,11 @@ class TariffReloader:
         return True
 
     def _fingerprint(self) -> list[tuple[str, int, int]]:
-        with suppress(OSError, TariffError):
-            found = [(path, path.stat()) for path in self.catalog.sources()]
-            return [(str(path), stat.st_mtime_ns, stat.st_size) for path, stat in found]
-        return []
+        found = []
+        with suppress(TariffError):
+            for path in self.catalog.sources():
+                # One file that cannot be read must not hide changes to the others.
+                with suppress(OSError):
+                    stat = path.stat()
+                    found.append((str(path), stat.st_mtime_ns, stat.st_size))
+        return found

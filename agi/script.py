@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from types import FrameType
+from typing import Any
 from urllib.parse import unquote
 
 from asterisk.agi import AGI, AGIException
@@ -20,7 +21,7 @@ from rater.numbering import prepare_world
 from rater.settings import Settings, load_settings
 from rater.store.address import redis_address
 from rater.store.direct import DirectLink
-from rater.store.link import Link, complete
+from rater.store.link import Argument, Link, Script, complete
 from rater.store.records import Mark
 
 _PIPE_SECONDS = 5
@@ -46,6 +47,24 @@ class _Input:
                 return line
             if line[:3].isdigit():
                 return line
+
+
+class _TimedLink:
+    """Finding a primary takes several waits, which together need one deadline.
+
+    It covers nothing else: a tariff that it broke into would look like a bad one.
+    """
+
+    def __init__(self, link: Link, seconds: float) -> None:
+        self._link = link
+        self._seconds = seconds
+
+    async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Argument]) -> Any:
+        signal.setitimer(signal.ITIMER_REAL, self._seconds)
+        try:
+            return await self._link.run(script, keys, arguments)
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def run_script(options: Sequence[str], arguments: Sequence[str]) -> int:
@@ -90,17 +109,13 @@ def _answer(settings: Settings, arguments: Sequence[str], alerts: list[Reply]) -
     async def trace(subscriber: str, entry_id: str) -> Mark | None:
         from rater.control.ledger import Ledger
 
-        signal.setitimer(signal.ITIMER_REAL, 0)
         return Ledger(settings).trace(subscriber, entry_id)
 
     if "authorize" in arguments:
         prepare_world(settings.cache_path, build=False)
     core = Core(settings, _link(settings), trace)
     core.on_alert = lambda entry: alerts.append(alert_line(entry))
-    try:
-        return complete(handle(core, arguments))
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+    return complete(handle(core, arguments))
 
 
 def _link(settings: Settings) -> Link:
@@ -109,9 +124,7 @@ def _link(settings: Settings) -> Link:
         return DirectLink(settings, address)
     from rater.store.clients import BlockingLink
 
-    # Finding a primary takes several waits, which together need one deadline.
-    signal.setitimer(signal.ITIMER_REAL, settings.redis_timeout)
-    return BlockingLink(settings, settings.redis_timeout)
+    return _TimedLink(BlockingLink(settings, settings.redis_timeout), settings.redis_timeout)
 
 
 def _release_asterisk() -> None:

@@ -22,6 +22,9 @@ from rater.settings import Settings, split_address
 from rater.store import embedded
 from rater.store.address import redis_address
 from rater.store.clients import AsyncLink
+from rater.store.direct import DirectLink
+from rater.store.link import Link
+from rater.store.multiplexed import MultiplexedLink
 from rater.store.records import Mark
 from rater.tariff import Catalog
 
@@ -32,6 +35,7 @@ _TICK_SECONDS = 0.5
 def serve(settings: Settings) -> None:
     # What a worker would stumble over again and again is refused here, once.
     log = open_log(settings)
+    listener = _listener(settings)
     redis_address(settings)
     load_plan(settings.numbering_plan)
     for login in settings.ami.values():
@@ -43,7 +47,7 @@ def serve(settings: Settings) -> None:
     if not settings.redis_url:
         with suppress(StoreUnavailable):
             embedded.start(settings)
-    listener = _listen(settings)
+    listener.listen(_BACKLOG)
 
     def keeper(_pulse: Pulse) -> None:
         listener.close()
@@ -61,7 +65,8 @@ def serve(settings: Settings) -> None:
     log.info("stopped")
 
 
-def _listen(settings: Settings) -> socket.socket:
+def _listener(settings: Settings) -> socket.socket:
+    """Bound, but refusing connections until the server is ready for them."""
     Peers(settings.allowed_peers)
     host, port = split_address(settings.listen)
     try:
@@ -71,9 +76,18 @@ def _listen(settings: Settings) -> socket.socket:
                 f"FastAGI has no login, so listening on {host} needs allowed_peers: the addresses"
                 " of your PBXs"
             )
-        return socket.create_server(address, family=family, backlog=_BACKLOG)
+        listener = socket.socket(family)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
     except OSError as error:
         raise RaterError(f"cannot listen on {settings.listen}: {error.strerror}") from error
+    return listener
+
+
+def _link(settings: Settings) -> Link:
+    address = redis_address(settings)
+    is_plain = DirectLink.serves(settings, address)
+    return MultiplexedLink(settings, address) if is_plain else AsyncLink(settings)
 
 
 async def _work(
@@ -92,7 +106,7 @@ async def _work(
                 log.info("tariffs reloaded")
             await asyncio.sleep(_TICK_SECONDS)
 
-    core = Core(settings, AsyncLink(settings), trace)
+    core = Core(settings, _link(settings), trace)
     core.catalog = reloader.catalog
     core.on_alert = lambda entry: alert_line(entry).write_to(log)
     server, loop, stop = Server(core, log), asyncio.get_running_loop(), asyncio.Event()

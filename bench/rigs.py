@@ -72,9 +72,12 @@ class Rig(ExitStack):
         self.server = self.start([sys.executable, "-m", "agi", "serve", *options], port)
         return port
 
-    def serve_bare(self):
+    def serve_bare(self, *options):
         port = self._ports.take()
-        self.start([sys.executable, BASELINES / "bare_fastagi.py", str(port), self.redis_url], port)
+        self.start(
+            [sys.executable, BASELINES / "bare_fastagi.py", str(port), self.redis_url, *options],
+            port,
+        )
         return port
 
     def scripts_run(self):

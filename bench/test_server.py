@@ -37,17 +37,19 @@ def untimed(_name, function, *arguments):
 def test_a_call_beside_a_bare_server(benchmark, timer, report, appendfsync):
     with Rig(1000, appendfsync) as rig:
         port, bare, random = rig.serve(), rig.serve_bare(), Random(1)
+        bare_on_own_link = rig.serve_bare("own")
         for account in rig.accounts:
             whole_call(port, new_setup(random, [account]), untimed)
-        scripts_before, rounds = rig.scripts_run(), 5000
+        scripts_before, rounds = rig.scripts_run(), 3000
 
         def turn():
             setup = new_setup(random, rig.accounts)
             timer("bare FastAGI", exchange, bare, request("authorize", setup, ""))
+            timer("bare, own link", exchange, bare_on_own_link, request("authorize", setup, ""))
             whole_call(port, setup, timer)
 
         benchmark.pedantic(turn, rounds=rounds)
-        trips = (rig.scripts_run() - scripts_before - rounds) / (2 * rounds)
+        trips = (rig.scripts_run() - scripts_before - 2 * rounds) / (2 * rounds)
     is_baseline_setting = appendfsync == "everysec"
     for name in timer.samples:
         report(f"{name}, {appendfsync}: p50 / p99 / p99.9 µs", timer.spread(name))
@@ -55,6 +57,9 @@ def test_a_call_beside_a_bare_server(benchmark, timer, report, appendfsync):
         ratio = timer.ratio(name, "bare FastAGI")
         report(f"{name} over bare, {appendfsync}", ratio, at_most=is_baseline_setting and 1.5)
     if is_baseline_setting:
+        report(
+            "authorize over bare on callrater's link", timer.ratio("authorize", "bare, own link")
+        )
         report("Redis round trips a request", trips)
         timer.plot(*timer.samples)
 

@@ -1,7 +1,8 @@
-"""FastAGI servers that do next to nothing: `bare_fastagi.py PORT [REDIS_URL]`.
+"""FastAGI servers that do next to nothing: `bare_fastagi.py PORT [REDIS_URL [own]]`.
 
 With a URL it runs one trivial EVALSHA and sets one variable. Without, it says yes to callrater's
-dialplan. It uses the same libraries as the real server and stops after half an hour.
+dialplan. It reaches Redis through redis-py, or with `own` through callrater's link.
+It stops after half an hour.
 """
 
 import asyncio
@@ -10,6 +11,11 @@ from base64 import b64decode
 
 import redis.asyncio
 import uvloop
+
+from rater.settings import Settings
+from rater.store.address import redis_address
+from rater.store.link import Script
+from rater.store.multiplexed import MultiplexedLink
 
 
 def say_yes(request):
@@ -23,9 +29,18 @@ def say_yes(request):
     )
 
 
-async def serve(port, url=None):
-    client = url and redis.asyncio.from_url(url, protocol=2)
-    sha = url and await client.script_load("return 1")
+async def trivial_script(url, own_link):
+    client = redis.asyncio.from_url(url, protocol=2)
+    sha = await client.script_load("return 1")
+    if not own_link:
+        return lambda: client.evalsha(sha, 0)
+    settings, script = Settings(redis_url=url), Script()
+    link, script.sha = MultiplexedLink(settings, redis_address(settings)), sha
+    return lambda: link.run(script, (), ())
+
+
+async def serve(port, url=None, own_link=None):
+    evalsha = url and await trivial_script(url, own_link)
     loop = asyncio.get_running_loop()
 
     class Request(asyncio.Protocol):
@@ -40,8 +55,8 @@ async def serve(port, url=None):
                 self.task = loop.create_task(self.answer())
 
         async def answer(self):
-            if client:
-                self.transport.write(b"EXEC MSet RESULT=%d\n" % await client.evalsha(sha, 0))
+            if evalsha:
+                self.transport.write(b"EXEC MSet RESULT=%d\n" % await evalsha())
             else:
                 self.transport.write(say_yes(self.received))
 

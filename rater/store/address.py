@@ -27,6 +27,12 @@ class RedisAddress(Struct, frozen=True, kw_only=True):
     tls: bool = False
     ca_file: str | None = None
 
+    def greeting(self) -> list[tuple[str, ...]]:
+        """The commands that a new connection begins with."""
+        user = [self.username] if self.username else []
+        login = [("AUTH", *user, self.password)] if self.password else []
+        return login + ([("SELECT", str(self.database))] if self.database else [])
+
     def __str__(self) -> str:
         return self.socket_path or ",".join(f"{host}:{port}" for host, port in self.hosts)
 

@@ -49,11 +49,8 @@ class DirectLink:
             connection.connect(address.socket_path)
         else:
             connection = socket.create_connection(address.hosts[0], timeout)
-        if address.password:
-            user = [address.username] if address.username else []
-            self._call(connection, "AUTH", *user, address.password)
-        if address.database:
-            self._call(connection, "SELECT", address.database)
+        for command in address.greeting():
+            self._call(connection, *command)
         self._socket = connection
         return connection
 

@@ -29,10 +29,11 @@ class Processes:
         self._children: dict[int, int] = {}
         self._started = [0.0] * len(jobs)
 
-    def run(self) -> None:
+    def run(self, tick: Callable[[], object]) -> None:
         """Returns after SIGTERM or SIGINT, once every job has finished. SIGHUP is passed on."""
         signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
         while True:
+            tick()
             self._reap(expected=False)
             for index in set(range(len(self._jobs))) - set(self._children.values()):
                 if time.monotonic() - self._started[index] > 1:

@@ -59,7 +59,8 @@ def serve(settings: Settings) -> None:
     jobs: list[Job] = [keeper, *[worker] * settings.workers]
     processes = Processes(jobs, log)
     log.info("listening", address=settings.listen, workers=settings.workers)
-    processes.run()
+    # A worker that replaces another starts from this process's tariffs.
+    processes.run(tick=reloader.poll)
     listener.close()
     processes.stop()
     log.info("stopped")
@@ -115,9 +116,6 @@ async def _work(
     loop.add_signal_handler(signal.SIGHUP, reloader.request)
     accept_signals()
 
-    # A worker that replaces another starts from the tariffs of the server's own start.
-    reloader.poll()
-    reloader.poll()
     following = loop.create_task(follow_tariffs())
     accepting = await loop.create_server(server.new_connection, sock=listener, backlog=_BACKLOG)
     while not stop.is_set():

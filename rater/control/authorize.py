@@ -39,7 +39,7 @@ class Refusal(Struct, frozen=True):
 
 class _Decision(Struct):
     request: Request
-    outcome: Hold | Refusal
+    outcome: Hold | Refusal | Destination
     destination: Destination | None = None
 
 
@@ -60,6 +60,8 @@ async def authorize(
     for _ in tries():
         decision = _decide(core, attempt, funds, now, pbx, over_limit)
         outcome = decision.outcome
+        if isinstance(outcome, Destination):
+            return outcome
         if isinstance(outcome, Hold):
             result = await core.books.reserve(decision.request, outcome.encode())
         else:
@@ -104,6 +106,8 @@ def _decide(
     try:
         tariff = core.catalog.get(terms.tariff)
         destination = tariff.version_at(now).classify(attempt.dialled, terms.area_code)
+        if destination.call_class == "emergency":  # by the tariff's own numbering plan
+            return _Decision(request_for(attempt.call_id, attempt.subscriber, funds), destination)
         if target := barred_by(terms.rules, destination):
             reason = f"barred_{target}" if target in ("premium", "satellite") else "barred"
             return refuse(reason, f"barred: {target}")

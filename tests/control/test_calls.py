@@ -1,8 +1,10 @@
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
+import rater as rater_package
 from rater.control.authorize import Refusal, authorize
 from rater.control.explain import explain_cdr
 from rater.control.rater import Rater
@@ -212,3 +214,15 @@ def test_a_bar_set_elsewhere_holds_at_once(rater, settings):
 
 def test_an_emergency_number_needs_no_account(rater):
     assert dial(rater, "nobody", "112").call_class == "emergency"
+
+
+def test_an_emergency_number_of_the_tariffs_own_plan_has_no_limit(rater, settings):
+    package = Path(rater_package.__file__).parent
+    folder = settings.tariff_path
+    (folder / f"{BEFUNKT}.d").mkdir(parents=True)
+    plan = (package / "numbering/plans/at.toml").read_text()
+    (folder / "plan.d").mkdir()
+    (folder / "plan.d/own.toml").write_text(plan.replace('["112",', '["112", "199",'))
+    (folder / f"{BEFUNKT}.d/plan.toml").write_text('numbering_plan = "../plan.d/own.toml"')
+    rater.add_subscriber("anna", tariff=BEFUNKT, credit=0, bar=["all"])
+    assert dial(rater, "anna", "199").call_class == "emergency"

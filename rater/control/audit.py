@@ -15,7 +15,7 @@ from rater.store.live import StoredAccount
 from rater.store.records import Entry, Profile, Terms
 
 _PAGE = 500
-_MONEY = ("credit", "spent", "held", "guarded_held")
+_MONEY = ("credit", "spent", "fees", "held", "guarded_held")
 _HOLD_COUNTERS = ("calls", "held", "held_units", "guarded_calls", "guarded_held")
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rater.control.barring import barred_by, is_risky
+from rater.control.barring import barred_by, is_risky, refusal_for
 from rater.control.core import Core, request_for, tries
 from rater.control.fraud import add_fraud_limits, raise_alarm
 from rater.control.grant import Grant, grant_from, slice_end
@@ -109,8 +109,7 @@ def _decide(
         if destination.call_class == "emergency":  # by the tariff's own numbering plan
             return _Decision(request_for(attempt.call_id, attempt.subscriber, funds), destination)
         if target := barred_by(terms.rules, destination):
-            reason = f"barred_{target}" if target in ("premium", "satellite") else "barred"
-            return refuse(reason, f"barred: {target}")
+            return refuse(refusal_for(target), f"barred: {target}")
         ticket = issue_ticket(core, tariff, terms, destination, now)
     except InvalidNumber as error:
         return refuse("invalid_number", str(error))

@@ -62,6 +62,10 @@ def barred_by(rules: tuple[str, ...], destination: Destination) -> str | None:
     return bars[0] if bars else None
 
 
+def refusal_for(target: str) -> str:
+    return f"barred_{target}" if target in ("premium", "satellite") else "barred"
+
+
 def is_risky(destination: Destination) -> bool:
     return any(_covers(target, destination) for target in RISKY_CLASSES)
 

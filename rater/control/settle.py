@@ -76,7 +76,11 @@ async def settle(core: Core, report: Report, now: float, hold: str | None = None
 
 def charges_of(cdr: Cdr) -> dict[str, int]:
     """What a CDR adds to its account's counters."""
+    if cdr.service == "fee":
+        # Fees are invoiced. They take no credit and count towards no limit.
+        return {f"fees:{cdr.period}": cdr.cost}
     return {
+        **{f"{name}:{cdr.period}": amount for name, amount in cdr.counters.items()},
         spent_field(cdr.period): cdr.cost,
         units_field(cdr.period): cdr.allowance_used,
         "credit": -cdr.cost if cdr.prepaid else 0,

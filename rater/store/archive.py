@@ -191,6 +191,7 @@ def _row(entry: Entry, position: int, body: str) -> dict[str, Any]:
         "kind": entry.kind,
         "at": entry.at,
         "superseded": False,
+        "service": cdr.service if cdr else "",
         "period": cdr.period if cdr else "",
         "call_class": cdr.call_class if cdr else "",
         "outcome": cdr.outcome if cdr else "",

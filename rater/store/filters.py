@@ -17,6 +17,8 @@ class CdrFilter(Struct, frozen=True, kw_only=True):
     subscriber: str | None = None
     since: float | None = None
     until: float | None = None
+    service: str | None = None
+    period: str | None = None
     call_class: str | None = None
     outcome: str | None = None
     number: str | None = None  # the start of the normalised number
@@ -24,7 +26,7 @@ class CdrFilter(Struct, frozen=True, kw_only=True):
 
     def conditions(self) -> list[ColumnElement[bool]]:
         where = [ledger.c.kind == "usage"]
-        for name in ("subscriber", "call_class", "outcome"):
+        for name in ("subscriber", "service", "period", "call_class", "outcome"):
             if (value := getattr(self, name)) is not None:
                 where.append(ledger.c[name] == _storable(value))
         if self.since is not None:

@@ -8,7 +8,7 @@ from rater.money import format_money, split_vat
 from rater.tariff import Price
 from rater.times import format_time
 
-Outcome = Literal["answered", "unanswered", "refused"]
+Outcome = Literal["answered", "unanswered", "refused", "charged", "held"]
 EntryKind = Literal["usage", "account", "top_up", "adjustment", "alert"]
 
 
@@ -77,6 +77,12 @@ class Cdr(Struct, omit_defaults=True, kw_only=True):
     ended_by: str = ""
     hangup_cause: int = 0
     flags: tuple[str, ...] = ()
+    service: str = "call"  # or incoming, sms, data, presence, surcharge, fee
+    roaming: str = ""  # the visited country
+    parts: int = 0
+    bytes: int = 0
+    counters: dict[str, int] = {}  # kilobytes added to the period's `data` and `eu_data`
+    steps: tuple[str, ...] = ()  # the price in words, where `price` does not tell it
 
     def to_dict(self) -> dict[str, Any]:
         """The public form, described in docs/cdr.md."""
@@ -85,6 +91,8 @@ class Cdr(Struct, omit_defaults=True, kw_only=True):
             "call_id": self.call_id,
             "revision": self.revision,
             "subscriber": self.subscriber,
+            "service": self.service,
+            "roaming": self.roaming or None,
             "dialled": self.dialled,
             "number": self.number or None,
             "class": self.call_class or None,
@@ -105,6 +113,8 @@ class Cdr(Struct, omit_defaults=True, kw_only=True):
             "seconds": self.seconds,
             "billed_seconds": self.billed_seconds,
             "limit_seconds": self.limit_seconds or None,
+            "parts": self.parts or None,
+            "bytes": self.bytes if self.service == "data" else None,
             "allowance_used": self.allowance_used,
             "cost": format_money(self.cost),
             "net": format_money(net),
@@ -148,7 +158,7 @@ class Mark(Struct, frozen=True, array_like=True):
 
 def certainty_of(outcome: Outcome, incomplete: bool) -> int:
     """Of two records of one call, the one that knows more replaces the other."""
-    return 2 * (outcome == "answered") + (not incomplete)
+    return 2 * (outcome in ("answered", "charged")) + (not incomplete)
 
 
 def mark_of(entry: Entry, earlier: Mark | None = None) -> Mark:

@@ -40,6 +40,7 @@ ledger = Table(
     Column("kind", Text, nullable=False),
     Column("at", Double, nullable=False),
     Column("superseded", Boolean, nullable=False),
+    Column("service", Text, nullable=False),
     Column("period", Text, nullable=False),
     Column("call_class", Text, nullable=False),
     Column("outcome", Text, nullable=False),

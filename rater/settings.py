@@ -31,12 +31,26 @@ Refusal = Literal[
 SoundFile = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_./&-]{0,200}\Z")]
 
 PbxName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,32}\Z")]
+TextLine = Annotated[str, Meta(pattern=r"^[^\x00-\x1f\x7f-\x9f]*\Z", max_length=100)]
 
 
 class AmiLogin(Struct, frozen=True, forbid_unknown_fields=True):
     username: str
     secret: str
     address: str = "127.0.0.1:5038"
+
+
+class Issuer(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    """Who sends the invoices. Each invoice stores a copy, so a new field needs a default."""
+
+    name: TextLine = ""
+    address: Annotated[tuple[TextLine, ...], Meta(max_length=4)] = ()
+    vat_id: TextLine = ""
+    contact: TextLine = ""
+    bank: TextLine = ""
+    iban: TextLine = ""
+    bic: TextLine = ""
+    payment_days: Annotated[int, Meta(ge=0, le=365)] = 14
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
@@ -67,6 +81,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_file: str = ""
     mask_numbers: bool = True
+    invoice: Issuer = Issuer()
 
     def announcement_for(self, reason: str) -> str:
         sounds = {str(name): sound for name, sound in self.announcements.items()}

@@ -1,25 +1,25 @@
 """`rater tariff`."""
 
 import time
-from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 import typer
 
+from rater.billing import indexing
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
 from rater.errors import TariffError
+from rater.money import format_money
+from rater.rating.words import counted
 from rater.settings import load_settings
-from rater.tariff import Catalog, Tariff, TariffVersion
+from rater.tariff import Catalog, Tariff, describe
 from rater.tariff.check import Finding, check_tariff
 from rater.tariff.loader import read_tariff
-from rater.tariff.schema import Rate
 from rater.times import parse_time
 
-app = typer.Typer(help="List, show and check tariffs.", no_args_is_help=True)
-
-_MOST_PREFIXES_SHOWN = 30
+app = typer.Typer(help="List, show, check and index tariffs.", no_args_is_help=True)
 
 
 def _catalog() -> Catalog:
@@ -59,10 +59,11 @@ def show(
     catalog = _catalog()
     tariff = catalog.get(id)
     now_or_first = max(time.time(), tariff.versions[0].starts_at)
-    version = tariff.version_at(now_or_first if at is None else parse_time(at, tariff.timezone))
-    terms = version.terms
+    moment = now_or_first if at is None else parse_time(at, tariff.timezone)
+    version = tariff.version_at(moment)
     if as_json:
-        print_json(_summary(tariff) | {"version": version.label} | msgspec.to_builtins(terms))
+        derived = {"version": version.label, "data_allowance": version.data_allowance(moment)}
+        print_json(_summary(tariff) | derived | msgspec.to_builtins(version.terms))
         return
     print_fields(
         [
@@ -72,15 +73,12 @@ def show(
             ("others", ", ".join(v.label for v in tariff.versions if v is not version)),
             ("prices", _basis(tariff)),
             ("period", f"from day {tariff.period_start_day} of each month, {tariff.timezone}"),
-            *_terms(version),
+            *describe.fields(version, moment),
         ]
     )
-    print()
-    rows = [
-        (name, _amounts(rate), _increments(rate, terms.increments), _notes(rate), _matches(rate))
-        for name, rate in terms.rates.items()
-    ]
-    print_table(["rate", "price", "increments", "notes", "applies to"], rows)
+    for columns, rows in describe.tables(version):
+        print()
+        print_table(columns, rows)
 
 
 @app.command()
@@ -105,11 +103,62 @@ def check(
         if as_json:
             print_json({"tariff": printable(name), "ok": not errors, "findings": findings})
             continue
-        print(printable(f"{name}: {_count(errors, 'error')}, {_count(warnings, 'warning')}"))
+        print(printable(f"{name}: {counted(errors, 'error')}, {counted(warnings, 'warning')}"))
         for finding in findings:
             since = f" (from version {finding.version})" if finding.version != first else ""
             print(printable(f"  {finding.level}: {finding.message}{since}"))
     raise typer.Exit(int(failed))
+
+
+@app.command()
+def index(
+    id: Annotated[str, typer.Argument(help="A tariff id.")],
+    figures: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="YEAR=FIGURE...", help="Yearly index figures, like 2025=128.2."),
+    ] = None,
+    on: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DAY", help="When it takes effect; the first permitted day by default."
+        ),
+    ] = None,
+    at_most: Annotated[
+        str | None, typer.Option(metavar="PERCENT", help="Use no more of an increase than this.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Explain, but write nothing.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Adjust the monthly fee by the tariff's index clause, as a new dated version."""
+    catalog = _catalog()
+    tariff = catalog.get(id)
+    zone = tariff.timezone
+    adjustment = indexing.plan_adjustment(
+        tariff,
+        indexing.parse_figures(figures or ()),
+        None if on is None else datetime.fromtimestamp(parse_time(on, zone), zone).date(),
+        None if at_most is None else indexing.parse_percent(at_most),
+    )
+    path = None
+    if adjustment.changes_a_fee and not dry_run:
+        path = str(indexing.write_adjustment(catalog, id, adjustment))
+    if as_json:
+        contracts = [
+            {
+                "year": group.year,
+                "old_fee": format_money(group.old_fee, 2),
+                "new_fee": format_money(group.new_fee, 2),
+                "explanation": group.steps,
+            }
+            for group in adjustment.contracts
+        ]
+        print_json({"tariff": id, "on": adjustment.on, "contracts": contracts, "file": path})
+        return
+    for group in adjustment.contracts:
+        print(f"Contracts of {group.year}:", *group.steps, sep="\n  ")
+    print(f"Contracts of {adjustment.on.year} and later are not adjusted.")
+    why = "This is a dry run" if adjustment.changes_a_fee else "No fee changes"
+    print(printable(f"Wrote {path}." if path else f"{why}, so nothing is written."))
 
 
 def _read(catalog: Catalog, name: str) -> Tariff:
@@ -123,10 +172,6 @@ def _read(catalog: Catalog, name: str) -> Tariff:
         if folder.stem in beside.ids():
             return beside.get(folder.stem)
     return read_tariff(path.stem, [path], catalog.legal_cutoff)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _summary(tariff: Tariff) -> dict[str, object]:
@@ -144,55 +189,3 @@ def _summary(tariff: Tariff) -> dict[str, object]:
 
 def _basis(tariff: Tariff) -> str:
     return f"{tariff.currency}, {'with' if tariff.gross else 'plus'} {tariff.vat_percent} % VAT"
-
-
-def _terms(version: TariffVersion) -> Iterator[tuple[str, str]]:
-    terms = version.terms
-    if terms.allowance.units:
-        yield "allowance", f"{terms.allowance.units} units of {terms.allowance.seconds_per_unit} s"
-    if terms.minimum != "0":
-        yield "minimum", f"{terms.minimum} a call"
-    if rule := terms.forced_disconnection or version.plan.rules.law.forced_disconnection:
-        yield (
-            "premium cut-off",
-            f"{rule.seconds_below} s below {rule.threshold} a minute gross, "
-            f"{rule.seconds_at} s at it, {rule.seconds_above} s above",
-        )
-    yield "always fixed", " ".join(terms.always_fixed)
-
-
-def _amounts(rate: Rate) -> str:
-    digits = rate.times_next_digits
-    times = f" × digits {digits[0]:02d}–{digits[1]:02d}" if digits else ""
-    parts = [
-        rate.per_minute and f"{rate.per_minute}/min",
-        rate.mobile_per_minute and f"mobile {rate.mobile_per_minute}/min",
-        rate.per_call and f"{rate.per_call}/call{times}",
-    ]
-    return ", ".join(filter(None, parts))
-
-
-def _increments(rate: Rate, default: str) -> str:
-    return "" if rate.per_minute is None else rate.increments or default
-
-
-def _notes(rate: Rate) -> str:
-    notes = {
-        "gross": rate.gross is True,
-        "net": rate.gross is False,
-        "allowance": rate.from_allowance,
-        "estimated": rate.estimated,
-        "assumed": rate.assumed,
-        f"minimum {rate.minimum}": rate.minimum is not None,
-        _count(len(rate.provider_prices), "provider price"): bool(rate.provider_prices),
-    }
-    return ", ".join(note for note, applies in notes.items() if applies)
-
-
-def _matches(rate: Rate) -> str:
-    names = [*rate.classes, *rate.countries, *rate.prefixes[:_MOST_PREFIXES_SHOWN]]
-    if len(rate.prefixes) > _MOST_PREFIXES_SHOWN:
-        names.append(f"and {len(rate.prefixes) - _MOST_PREFIXES_SHOWN:,} more prefixes")
-    if rate.other_countries:
-        names.append("all other countries")
-    return ", ".join(names)

@@ -11,9 +11,13 @@ _FLAG_WORDS = {
 
 
 def explain(price: Price, seconds: int, charge: Charge, currency: str) -> list[str]:
+    """For the price of a message, `seconds` are its parts."""
     zone = f" ({price.zone})" if price.zone not in ("", price.rule) else ""
     steps = [f"Rate {price.rule}{zone}: {describe_price(price, currency)}."]
     steps += [_FLAG_WORDS[flag] for flag in price.flags if flag in _FLAG_WORDS]
+    if price.is_message:
+        steps += _message_steps(price, seconds, charge, currency)
+        return [*steps, f"Cost: {amount_words(charge.cost, currency)}."]
     if price.cutoff_seconds is not None:
         steps.append(f"Such a call is cut off after {price.cutoff_seconds} s.")
     if seconds <= 0:
@@ -22,14 +26,33 @@ def explain(price: Price, seconds: int, charge: Charge, currency: str) -> list[s
         steps += _time_steps(price, seconds, charge, currency)
     unraised = divide(price.per_call * 60 + price.per_minute * _paid_seconds(price, charge), 60)
     if charge.cost > unraised:
-        steps.append(f"The minimum charge of {_amount(price.minimum, currency)} applies.")
-    return [*steps, f"Cost: {_amount(charge.cost, currency)}."]
+        steps.append(f"The minimum charge of {amount_words(price.minimum, currency)} applies.")
+    return [*steps, f"Cost: {amount_words(charge.cost, currency)}."]
 
 
 def describe_price(price: Price, currency: str) -> str:
     parts = [(price.per_minute, "a minute"), (price.per_call, "a call")]
-    words = [f"{_amount(amount, currency)} {unit}" for amount, unit in parts if amount]
+    if price.is_message:
+        parts = [(price.per_minute // 60, "an SMS")]
+    words = [f"{amount_words(amount, currency)} {unit}" for amount, unit in parts if amount]
     return " and ".join(words) or "free"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _message_steps(price: Price, parts: int, charge: Charge, currency: str) -> list[str]:
+    steps = [f"The message has {counted(parts, 'part')}, billed as {parts} SMS."]
+    if charge.units:
+        steps.append(f"The allowance covers {charge.units} SMS.")
+    elif price.unit_seconds:
+        steps.append("The allowance would cover this message, but none is left.")
+    if price.per_minute and (paid := _paid_seconds(price, charge)):
+        steps.append(
+            f"{paid} SMS at {amount_words(price.per_minute // 60, currency)} must be paid."
+        )
+    return steps
 
 
 def _time_steps(price: Price, seconds: int, charge: Charge, currency: str) -> list[str]:
@@ -41,13 +64,15 @@ def _time_steps(price: Price, seconds: int, charge: Charge, currency: str) -> li
             f"{seconds} s in increments of {price.first}/{price.step} are billed as {billed} s."
         ]
     if charge.units:
-        units = f"{charge.units} unit{'s' if charge.units > 1 else ''} of {price.unit_seconds} s"
+        units = f"{counted(charge.units, 'unit')} of {price.unit_seconds} s"
         steps.append(f"The allowance covers {billed - paid} s with {units}.")
     elif price.unit_seconds:
         steps.append("The allowance would cover this call, but none is left.")
     if paid:
-        product = _amount(divide(price.per_minute * paid, 60), currency)
-        steps.append(f"{paid} s at {_amount(price.per_minute, currency)} a minute are {product}.")
+        product = amount_words(divide(price.per_minute * paid, 60), currency)
+        steps.append(
+            f"{paid} s at {amount_words(price.per_minute, currency)} a minute are {product}."
+        )
     return steps
 
 
@@ -55,5 +80,5 @@ def _paid_seconds(price: Price, charge: Charge) -> int:
     return max(0, charge.billed_seconds - charge.units * price.unit_seconds)
 
 
-def _amount(amount: int, currency: str) -> str:
+def amount_words(amount: int, currency: str) -> str:
     return f"{format_money(amount, 6 if amount % TEN_THOUSANDTH else 4)} {currency}"

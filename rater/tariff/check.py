@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from rater.errors import InvalidNumber, NoPrice
 from rater.money import format_money, parse_money
 from rater.numbering import CallClass, Plan, known_countries
 from rater.numbering.schema import Ceiling, expand, positions
 from rater.numbering.world import additions
+from rater.tariff.extras import EU
 from rater.tariff.model import Tariff, TariffVersion
 from rater.tariff.price import Price
 from rater.tariff.pricing import cutoff_for, restate
@@ -33,6 +35,7 @@ def check_tariff(tariff: Tariff) -> list[Finding]:
             *_over_ceilings(tariff, version),
             *_unpriced_countries(version),
             *_unpriced_ranges(version),
+            *_left_to_the_operator(version),
             *_late_cutoffs(tariff, version),
             *_rulings(version),
         ):
@@ -41,7 +44,7 @@ def check_tariff(tariff: Tariff) -> list[Finding]:
 
 
 def _overlaps(version: TariffVersion) -> _Found:
-    for overlap in version.overlaps:
+    for overlap in (*version.overlaps, *version.message_tables().overlaps):
         rates = f"{overlap.winner} and {overlap.loser}"
         yield (
             "error",
@@ -52,6 +55,20 @@ def _overlaps(version: TariffVersion) -> _Found:
 def _rulings(version: TariffVersion) -> _Found:
     for name, text in version.terms.rulings.items():
         yield "ruling", f"{name}: {text}"
+
+
+def _left_to_the_operator(version: TariffVersion) -> _Found:
+    terms, roaming = version.terms, version.terms.roaming
+    if empty := [name for name, zone in roaming.zones.items() if not zone.countries]:
+        yield "warning", f"roaming zones with no countries, so use there is held: {' '.join(empty)}"
+    if not roaming.eu_like_home and EU in version.roaming_zones.values():
+        yield "warning", "roaming in the EU has no price, so use there is held"
+    unused = () if terms.data is None or terms.data.abroad else ("per_block", "per_gb")
+    sections: dict[str, Struct] = {f"roaming.zones.{n}": z for n, z in roaming.zones.items()}
+    for name, section in (sections | {"fair_use": terms.fair_use}).items():
+        values = asdict(section) if section else {}
+        if unset := [key for key, value in values.items() if value is None and key not in unused]:
+            yield "warning", f"{name} lacks {', '.join(unset)}, so use that needs one is held"
 
 
 def _unpriced_countries(version: TariffVersion) -> _Found:
@@ -109,18 +126,18 @@ def _over_ceilings(tariff: Tariff, version: TariffVersion) -> _Found:
             yield "warning", f"the legal ceilings are in {law.currency}, so they are not checked"
         return
     excess: dict[tuple[str, str], list[tuple[str, int, int]]] = {}
+    tables = {"call": version.by_prefix, "sms": version.message_tables().by_prefix}
     for ceiling in law.ceilings:
         for start in map(tariff.plan.normalise_prefix, ceiling.prefixes):
-            inside = [prefix for prefix in version.by_prefix.entries if prefix.startswith(start)]
-            for prefix in (start, *inside):
-                sample = _sample(tariff.plan, prefix)
-                if price := _price(version, sample):
+            for service, table in tables.items():
+                for prefix in (start, *(p for p in table.entries if p.startswith(start))):
+                    sample = _sample(tariff.plan, prefix)
+                    price = _price(version, sample, service)
                     for unit, amount, limit in _limits(ceiling, price, sample[len(start) :]):
                         limit = restate(limit, True, tariff.gross, tariff.vat_percent)
-                        if amount > limit:
-                            excess.setdefault((price.rule, unit), []).append(
-                                (prefix, amount, limit)
-                            )
+                        if price and amount > limit:
+                            case = (prefix, amount, limit)
+                            excess.setdefault((price.rule, unit), []).append(case)
     for (rule, unit), cases in excess.items():
         prefix, amount, limit = cases[0]
         more = len({case[0] for case in cases}) - 1
@@ -131,10 +148,19 @@ def _over_ceilings(tariff: Tariff, version: TariffVersion) -> _Found:
         )
 
 
-def _limits(ceiling: Ceiling, price: Price, next_digits: str) -> Iterator[tuple[str, int, int]]:
+def _limits(
+    ceiling: Ceiling, price: Price | None, next_digits: str
+) -> Iterator[tuple[str, int, int]]:
+    if price is None:
+        return
+    times = int(next_digits[:2]) if ceiling.times_next_digits else 1
+    if price.is_message:
+        # A message may cost as much as a call, or where that is timed, as a minute.
+        if (limit := ceiling.per_call or ceiling.per_minute) is not None and times:
+            yield "an SMS", price.per_minute // 60, parse_money(limit) * times
+        return
     if ceiling.per_minute is not None:
         yield "a minute", price.per_minute, parse_money(ceiling.per_minute)
-    times = int(next_digits[:2]) if ceiling.times_next_digits else 1
     if ceiling.per_call is not None and times:
         yield "a call", price.per_call, parse_money(ceiling.per_call) * times
 
@@ -169,8 +195,8 @@ def _sample(plan: Plan, prefix: str) -> str:
     return prefix.ljust(groups[0].digits[0], "2") if groups else prefix
 
 
-def _price(version: TariffVersion, number: str) -> Price | None:
+def _price(version: TariffVersion, number: str, service: str = "call") -> Price | None:
     try:
-        return version.price_for(version.classify(number))
+        return version.price_of(service, version.classify(number))
     except (InvalidNumber, NoPrice):
         return None

@@ -43,7 +43,9 @@ def read_tariff(tariff_id: str, paths: Sequence[Path], legal_cutoff: bool = Fals
     versions = []
     for (terms, depth), span in zip(steps, spans, strict=True):
         try:
-            versions.append(build_version(tariff_id, header, terms, plan, span, legal_cutoff))
+            versions.append(
+                build_version(tariff_id, header, terms, plan, timezone, span, legal_cutoff)
+            )
         except BadKey as error:
             raise _located(error, layers[:depth]) from None
     return Tariff(

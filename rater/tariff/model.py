@@ -1,12 +1,14 @@
 """A loaded tariff, ready for lookups."""
 
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
-from rater.errors import NoPrice
-from rater.numbering import CallClass, Destination, Plan
-from rater.tariff.price import EMERGENCY_PRICE, Price
+from rater.errors import NoPrice, RaterError
+from rater.numbering import CallClass, Destination, Plan, followed_country, known_countries
+from rater.tariff.extras import DataAllowance, DataPlan, FairUse, Fee
+from rater.tariff.price import EMERGENCY_MESSAGE_PRICE, EMERGENCY_PRICE, INCOMING_PRICE, Price
 from rater.tariff.schema import Terms
 from rater.times import format_time
 
@@ -51,6 +53,15 @@ class PrefixTable:
         return None
 
 
+class Tables(Struct, frozen=True):
+    """Where a number finds its price, in this order."""
+
+    by_prefix: PrefixTable
+    by_country: dict[str, Prices]
+    by_class: dict[CallClass, Prices]
+    overlaps: tuple[Overlap, ...]
+
+
 class TariffVersion(Struct, frozen=True, eq=False):
     tariff_id: str
     label: str
@@ -65,6 +76,13 @@ class TariffVersion(Struct, frozen=True, eq=False):
     by_class: dict[CallClass, Prices]
     overlaps: tuple[Overlap, ...]
     terms: Terms
+    message_tables: Callable[[], Tables]
+    """Built on first use, so that a call does not wait for them."""
+    monthly_fee: int
+    fees: dict[str, Fee]
+    fair_use: FairUse | None
+    data: DataPlan | None
+    roaming_zones: dict[str, str]
 
     def classify(self, dialled: str, area_code: str = "") -> Destination:
         return self.plan.classify(dialled, area_code, self.service_codes)
@@ -79,11 +97,75 @@ class TariffVersion(Struct, frozen=True, eq=False):
             or self.by_class.get(call_class)
         )
         if prices is None:
-            kind = f"{call_class}, {destination.country}".rstrip(", ").replace("_", " ")
-            raise NoPrice(f"{self.tariff_id} has no price for {destination.number} ({kind})")
+            raise NoPrice(f"{self.tariff_id} has no price for {_described(destination)}")
         if call_class is _PREMIUM:
             return prices.premium
         return prices.mobile if destination.mobile else prices.fixed
+
+    def price_of(self, service: str, destination: Destination | None, roaming: str = "") -> Price:
+        """For a `call`, an `sms` or an `incoming` call, at home or in the country `roaming`."""
+        if service == "call" and destination is not None and not roaming:
+            return self.price_for(destination)
+        visited = self.visited(roaming)
+        if service == "incoming":
+            destination = None
+        elif service not in ("call", "sms") or destination is None:
+            raise RaterError(f"{service[:40]!r} is not a call or an sms to a number")
+        if visited and (destination is None or destination.call_class is not _EMERGENCY):
+            from rater.tariff import roaming as abroad  # A call at home does not pay for this.
+
+            if destination is None:
+                return abroad.incoming_price(self, visited)
+            return abroad.outgoing_price(self, service, destination, visited)
+        if destination is None:
+            return INCOMING_PRICE
+        return self.price_for(destination) if service == "call" else self._message(destination)
+
+    def visited(self, text: str) -> str:
+        """A country in its usual form, unchecked; empty for the home country."""
+        country = text.strip().upper()
+        return "" if country == self.plan.home_country else country
+
+    def check_country(self, text: str) -> str:
+        country = self.visited(text)
+        if country and country not in known_countries():
+            raise RaterError(f"{text[:40]!r} is not a country; use ISO codes, like DE or GB")
+        return country
+
+    def roaming_zone(self, country: str) -> str | None:
+        """`eu`, the key of a zone, or None, as for the home country."""
+        zones = self.roaming_zones
+        return zones.get(country) or zones.get(followed_country(country))
+
+    def data_allowance(self, moment: float) -> DataAllowance | None:
+        if self.data is None:
+            return None
+        return next(allowance for since, allowance in self.data.allowances if since <= moment)
+
+    def lacks(self, what: str, keys: str) -> NoPrice:
+        """The error for a price that only the operator can supply."""
+        place = f"a file in {self.tariff_id}.d in the tariff folder"
+        return NoPrice(f"{self.tariff_id} has no {what}; add {keys} to {place}")
+
+    def _message(self, destination: Destination) -> Price:
+        if destination.call_class is _EMERGENCY:
+            return EMERGENCY_MESSAGE_PRICE
+        tables = self.message_tables()
+        prices = (
+            tables.by_prefix.find(destination.number)
+            or tables.by_country.get(destination.country)
+            or tables.by_class.get(destination.call_class)
+        )
+        if prices is None:
+            raise self.lacks(
+                f"price for an SMS to {_described(destination)}", "a rate with per_sms"
+            )
+        return prices.fixed
+
+
+def _described(destination: Destination) -> str:
+    kind = f"{destination.call_class}, {destination.country}".rstrip(", ").replace("_", " ")
+    return f"{destination.number} ({kind})"
 
 
 class Tariff(Struct, frozen=True, eq=False):

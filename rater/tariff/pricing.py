@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from rater.errors import InvalidNumber, RaterError
+from rater.errors import InvalidNumber
 from rater.money import divide, parse_money
-from rater.numbering import Plan
+from rater.numbering import CallClass, Plan
 from rater.numbering.schema import ForcedDisconnection
 from rater.tariff.model import Prices
-from rater.tariff.price import ASSUMED, ESTIMATED, Price
-from rater.tariff.schema import BadKey, Header, Key, Rate, Terms
+from rater.tariff.price import ASSUMED, ESTIMATED, Price, message_price
+from rater.tariff.schema import BadKey, Header, Key, Rate, Terms, countries_at, money_at
 
 _MAX_INCREMENT = 3600
 
@@ -33,15 +33,17 @@ def restate(amount: int, from_gross: bool, to_gross: bool, vat_percent: int) -> 
 
 
 class Pricing:
+    """The prices of calls."""
+
     def __init__(self, header: Header, terms: Terms, plan: Plan, legal_cutoff: bool) -> None:
         self._header = header
         self._terms = terms
         self._plan = plan
-        self._increments = _increments(terms.increments, ("increments",))
-        self._minimum = _money(terms.minimum, ("minimum",))
+        self._increments = read_increments(terms.increments, ("increments",))
+        self._minimum = money_at(terms.minimum, ("minimum",))
         own, legal = terms.forced_disconnection, plan.rules.law.forced_disconnection
         if own:
-            _money(own.threshold, ("forced_disconnection", "threshold"))
+            money_at(own.threshold, ("forced_disconnection", "threshold"))
         self._cutoff_rules = [own] if own else []
         if legal and (legal_cutoff or not own):
             if plan.rules.law.currency != header.currency:
@@ -50,14 +52,43 @@ class Pricing:
                 legal = ForcedDisconnection(legal.threshold, least, least, least)
             self._cutoff_rules.append(legal)
 
-    def prices(self, name: str, rate: Rate) -> Prices:
+    def covers(self, rate: Rate) -> bool:
+        return rate.per_minute is not None or rate.per_call is not None
+
+    def check(self, name: str, rate: Rate) -> None:
+        """Finds now what would else fail with the first message, whose prices are built late."""
         key = ("rates", name)
-        if rate.per_minute is None and rate.per_call is None:
-            raise BadKey(key, 'needs per_minute or per_call; write "0" for a free call')
+        if rate.per_sms is None and not self.covers(rate):
+            raise BadKey(key, 'needs per_minute or per_call, or per_sms; write "0" if it is free')
         if rate.from_allowance and not self._terms.allowance.units:
             raise BadKey((*key, "from_allowance"), "the tariff has no allowance.units")
+        if rate.per_sms is not None:
+            money_at(rate.per_sms, (*key, "per_sms"))
+        elif rate.provider_sms_prices:
+            raise BadKey((*key, "provider_sms_prices"), "needs per_sms")
+        for text, amount in rate.provider_sms_prices.items():
+            self._prefix(text, (*key, "provider_sms_prices", text))
+            money_at(amount, (*key, "provider_sms_prices", text))
+        if CallClass.EMERGENCY in rate.classes:
+            for field in ("per_minute", "per_call", "per_sms"):
+                if money_at(getattr(rate, field) or "0", (*key, field)):
+                    raise BadKey((*key, "classes"), "emergency calls are always free")
+        if rate.times_next_digits:
+            lowest, highest = rate.times_next_digits
+            if (rate.per_call is None and self.covers(rate)) or not 0 <= lowest <= highest <= 99:
+                cause = "needs per_call, and the lowest and highest of two digits, like [1, 7]"
+                raise BadKey((*key, "times_next_digits"), cause)
+        if not self.covers(rate):
+            if rate.provider_prices:
+                raise BadKey((*key, "provider_prices"), "is for calls; use provider_sms_prices")
+            countries_at(rate.countries, self._plan, (*key, "countries"))
+            for text in rate.prefixes:
+                self._prefix(text, (*key, "prefixes"))
+
+    def prices(self, name: str, rate: Rate) -> Prices:
+        key = ("rates", name)
         if rate.increments is not None:
-            first, step = _increments(rate.increments, (*key, "increments"))
+            first, step = read_increments(rate.increments, (*key, "increments"))
         else:
             first, step = (1, 1) if rate.per_minute is None else self._increments
         fixed = Price(
@@ -71,7 +102,7 @@ class Pricing:
             if rate.minimum is None
             else self._amount(rate, rate.minimum, (*key, "minimum")),
             unit_seconds=self._terms.allowance.seconds_per_unit if rate.from_allowance else 0,
-            flags=(ESTIMATED,) * rate.estimated + (ASSUMED,) * rate.assumed,
+            flags=_flags(rate),
         )
         if rate.mobile_per_minute is None:
             return self._for_each_kind(fixed, fixed)
@@ -84,7 +115,9 @@ class Pricing:
         prefixes = (self._prefix(text, key) for text in rate.prefixes)
         if rate.times_next_digits is None:
             return ((prefix, prices) for prefix in prefixes)
-        steps = list(self._digit_steps(name, rate, prices.fixed))
+        lowest, highest = rate.times_next_digits
+        multiples = self._multiples(rate, prices.fixed, range(lowest, highest + 1))
+        steps = [(f"{times:02d}", step) for times, step in enumerate(multiples, lowest)]
         return ((prefix + digits, step) for prefix in prefixes for digits, step in steps)
 
     def by_provider(self, name: str, rate: Rate, prices: Prices) -> Iterator[tuple[str, Prices]]:
@@ -96,15 +129,13 @@ class Pricing:
             price = replace(known, **{field: self._amount(rate, amount, key)})
             yield self._prefix(text, key), self._for_each_kind(price, price)
 
-    def _digit_steps(self, name: str, rate: Rate, price: Price) -> Iterator[tuple[str, Prices]]:
-        lowest, highest = rate.times_next_digits or (0, 0)
-        if rate.per_call is None or not 0 <= lowest <= highest <= 99:
-            cause = "needs per_call, and the lowest and highest of two digits, like [1, 7]"
-            raise BadKey(("rates", name, "times_next_digits"), cause)
-        each = parse_money(rate.per_call)
-        for times in range(lowest, highest + 1):
+    def _multiples(self, rate: Rate, price: Price, factors: range) -> Iterator[Prices]:
+        each = parse_money(rate.per_call or "0")
+        cut = self._for_each_kind(price, price).premium
+        for times in factors:
             step = replace(price, per_call=self._restate(rate, each * times))
-            yield f"{times:02d}", self._for_each_kind(step, step)
+            premium = replace(cut, per_call=step.per_call) if cut.cutoff_seconds else step
+            yield Prices(step, step, premium)
 
     def _for_each_kind(self, fixed: Price, mobile: Price) -> Prices:
         fixed, mobile = _sparing_allowance(fixed), _sparing_allowance(mobile)
@@ -115,7 +146,7 @@ class Pricing:
         return Prices(fixed, mobile, replace(fixed, cutoff_seconds=cutoff))
 
     def _amount(self, rate: Rate, text: str | None, key: Key) -> int:
-        return 0 if text is None else self._restate(rate, _money(text, key))
+        return 0 if text is None else self._restate(rate, money_at(text, key))
 
     def _restate(self, rate: Rate, amount: int) -> int:
         if rate.gross is None:
@@ -136,19 +167,48 @@ class Pricing:
         return prefix
 
 
+class MessagePricing(Pricing):
+    """The prices of text messages, by the rates that have `per_sms`."""
+
+    def covers(self, rate: Rate) -> bool:
+        return rate.per_sms is not None
+
+    def prices(self, name: str, rate: Rate) -> Prices:
+        return self._message(name, rate, parse_money(rate.per_sms or "0"), name, _flags(rate))
+
+    def by_provider(self, name: str, rate: Rate, prices: Prices) -> Iterator[tuple[str, Prices]]:
+        # A number with one price "per call or SMS" needs its provider's price only once.
+        shared = rate.provider_prices if rate.per_minute is None else {}
+        amounts = {
+            self._prefix(text, ("rates", name)): parse_money(amount)
+            for text, amount in (*shared.items(), *rate.provider_sms_prices.items())
+        }
+        for prefix, amount in amounts.items():
+            yield prefix, self._message(f"{name}.provider", rate, amount, name, ())
+
+    def _multiples(self, rate: Rate, price: Price, factors: range) -> Iterator[Prices]:
+        each = parse_money(rate.per_sms or "0")
+        for times in factors:
+            yield self._message(price.rule, rate, each * times, price.zone, price.flags)
+
+    def _message(
+        self, rule: str, rate: Rate, amount: int, zone: str, flags: tuple[str, ...]
+    ) -> Prices:
+        amount = self._restate(rate, amount)
+        price = message_price(rule, rate.zone or zone, amount, rate.from_allowance, flags)
+        return Prices(price, price, price)
+
+
+def _flags(rate: Rate) -> tuple[str, ...]:
+    return (ESTIMATED,) * rate.estimated + (ASSUMED,) * rate.assumed
+
+
 def _sparing_allowance(price: Price) -> Price:
     """Free minutes take no units."""
     return price if price.per_minute or not price.unit_seconds else replace(price, unit_seconds=0)
 
 
-def _money(text: str, key: Key) -> int:
-    try:
-        return parse_money(text)
-    except RaterError as error:
-        raise BadKey(key, str(error)) from None
-
-
-def _increments(text: str, key: Key) -> tuple[int, int]:
+def read_increments(text: str, key: Key) -> tuple[int, int]:
     parts = [part.strip() for part in text.split("/")]
     if len(parts) == 2 and all(p.isascii() and p.isdigit() and len(p) < 5 for p in parts):
         first, step = map(int, parts)

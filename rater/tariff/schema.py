@@ -7,12 +7,15 @@ import msgspec
 from msgspec import Meta
 
 from rater.errors import RaterError
-from rater.numbering import CallClass
+from rater.money import parse_money
+from rater.numbering import CallClass, Plan, known_countries
 from rater.numbering.schema import ForcedDisconnection, Section
 
 FORMAT = 1
 
 Key = tuple[str, ...]
+_Gigabytes = Annotated[float, Meta(ge=0, le=10**6)]
+_Block = Annotated[int, Meta(ge=1, le=2**20)]
 _Section = TypeVar("_Section", bound=Section)
 
 
@@ -55,11 +58,64 @@ class Rate(Section, frozen=True, omit_defaults=True):
     from_allowance: bool = False
     estimated: bool = False
     assumed: bool = False
+    per_sms: str | None = None
+    provider_sms_prices: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class Allowance(Section, frozen=True, omit_defaults=True):
     units: Annotated[int, Meta(ge=0, le=10**9)] = 0
     seconds_per_unit: Annotated[int, Meta(ge=1, le=3600)] = 60
+
+
+class FeeTerms(Section, frozen=True, omit_defaults=True):
+    name: Annotated[str, Meta(min_length=1)]
+    amount: str
+    name_de: str = ""
+
+
+class DataTerms(Section, frozen=True, omit_defaults=True):
+    unlimited: bool = False
+    included_gb: _Gigabytes = 0
+    block_kb: _Block = 1
+    refill_gb: _Gigabytes = 0
+    refill_price: str | None = None
+    abroad: bool = True
+    eu_wholesale_per_gb: dict[str, str] = msgspec.field(default_factory=dict)
+
+
+class RoamingZone(Section, frozen=True, omit_defaults=True):
+    countries: tuple[str, ...] = ()
+    per_minute: str | None = None
+    per_incoming_minute: str | None = None
+    per_sms: str | None = None
+    per_block: str | None = None
+    block_kb: _Block = 100
+
+
+class Roaming(Section, frozen=True, omit_defaults=True):
+    eu_countries: tuple[str, ...] = ()
+    eu_like_home: bool = False
+    eu_block_kb: _Block = 1
+    zones: dict[str, RoamingZone] = msgspec.field(default_factory=dict)
+
+
+class FairUseTerms(Section, frozen=True, omit_defaults=True):
+    months: Annotated[int, Meta(ge=1, le=24)] = 4
+    grace_days: Annotated[int, Meta(ge=0, le=366)] = 14
+    per_minute: str | None = None
+    per_incoming_minute: str | None = None
+    per_sms: str | None = None
+    per_gb: str | None = None
+
+
+class IndexClause(Section, frozen=True, omit_defaults=True):
+    band_percent: str = "0"
+    from_month: Annotated[int, Meta(ge=1, le=12)] = 1
+    # `rater tariff index` writes the rest.
+    adjusted_on: date | None = None
+    at_most_percent: str = ""
+    figures: dict[str, str] = msgspec.field(default_factory=dict)
+    fees: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class Terms(Section, frozen=True, omit_defaults=True):
@@ -74,6 +130,12 @@ class Terms(Section, frozen=True, omit_defaults=True):
     always_fixed: tuple[str, ...] = ()
     forced_disconnection: ForcedDisconnection | None = None
     rulings: dict[str, str] = msgspec.field(default_factory=dict)
+    monthly_fee: str = "0"
+    fees: dict[str, FeeTerms] = msgspec.field(default_factory=dict)
+    data: DataTerms | None = None
+    roaming: Roaming = Roaming()
+    fair_use: FairUseTerms | None = None
+    index: IndexClause | None = None
 
 
 def convert(values: Any, section: type[_Section], key: Key = ()) -> _Section:
@@ -90,15 +152,41 @@ def convert(values: Any, section: type[_Section], key: Key = ()) -> _Section:
             cause = 'write it in quotes, like "0.15"'
         elif cause.startswith("Invalid enum value"):
             cause = f"{cause.split(maxsplit=3)[3]} is none of {', '.join(CallClass)}"
-        elif key[-1:] == ("valid_from",):
+        elif key[-1:] in (("valid_from",), ("adjusted_on",)):
             cause = "write a date, like 2026-11-01"
         raise BadKey(key, cause[0].lower() + cause[1:].replace(" | null", "")) from None
 
 
 def read_terms(values: dict[str, Any]) -> Terms:
-    rates = values.get("rates")
-    if isinstance(rates, dict):
-        # One by one, since msgspec would not name the rate at fault.
-        kept = {name: rate for name, rate in rates.items() if rate is not False}
-        values = values | {"rates": {n: convert(r, Rate, ("rates", n)) for n, r in kept.items()}}
+    values = _with_entries(values, ("rates",), Rate)
+    values = _with_entries(values, ("fees",), FeeTerms)
+    if isinstance(roaming := values.get("roaming"), dict):
+        values = values | {"roaming": _with_entries(roaming, ("roaming", "zones"), RoamingZone)}
     return convert(values, Terms)
+
+
+def _with_entries(values: dict[str, Any], key: Key, section: type[Section]) -> dict[str, Any]:
+    """Converts a table's entries one by one, since msgspec would not name the one at fault."""
+    table = values.get(key[-1])
+    if not isinstance(table, dict):
+        return values
+    kept = {n: convert(e, section, (*key, n)) for n, e in table.items() if e is not False}
+    return values | {key[-1]: kept}
+
+
+def money_at(text: str, key: Key) -> int:
+    try:
+        return parse_money(text)
+    except RaterError as error:
+        raise BadKey(key, str(error)) from None
+
+
+def countries_at(names: tuple[str, ...], plan: Plan, key: Key) -> list[str]:
+    countries = list(dict.fromkeys(name.strip().upper() for name in names))
+    known = known_countries()
+    for country in countries:
+        if country == plan.home_country:
+            raise BadKey(key, f"{country} is the home country; price it by classes or prefixes")
+        if country not in known:
+            raise BadKey(key, f"{country[:40]!r} is not a country; use ISO codes, like DE or GB")
+    return countries

@@ -1,16 +1,19 @@
 """Builds the lookup tables of one tariff version."""
 
 import zlib
+from datetime import tzinfo
+from functools import cache
 from typing import TypeVar
 
 import msgspec
 from msgspec.structs import replace
 
 from rater.numbering import CallClass, Plan, followed_country, known_countries
-from rater.tariff.model import Overlap, PrefixTable, Prices, TariffVersion
-from rater.tariff.price import ASSUMED, Price
-from rater.tariff.pricing import Pricing
-from rater.tariff.schema import BadKey, Header, Key, Terms
+from rater.tariff.extras import check_index, read_data, read_fair_use, read_fees, read_roaming_zones
+from rater.tariff.model import Overlap, PrefixTable, Prices, Tables, TariffVersion
+from rater.tariff.price import assumed
+from rater.tariff.pricing import MessagePricing, Pricing
+from rater.tariff.schema import BadKey, Header, Terms, countries_at, money_at
 
 OTHER_COUNTRIES = "other countries"
 
@@ -22,6 +25,7 @@ def build_version(
     header: Header,
     terms: Terms,
     plan: Plan,
+    timezone: tzinfo,
     span: tuple[float, float],
     legal_cutoff: bool,
 ) -> TariffVersion:
@@ -29,29 +33,11 @@ def build_version(
         if not (code.isascii() and code.isdigit()) or code.startswith(plan.rules.national_prefix):
             raise BadKey(("service_codes",), f"{code[:40]!r} is not a code of bare digits")
     pricing = Pricing(header, terms, plan, legal_cutoff)
-    by_prefix: dict[str, Prices] = {}
-    by_provider: dict[str, Prices] = {}
-    listed: dict[str, Prices] = {}
-    by_class: dict[CallClass, Prices] = {}
-    overlaps: list[Overlap] = []
     for name, rate in terms.rates.items():
-        prices = pricing.prices(name, rate)
-        for prefix, prefix_prices in pricing.by_prefix(name, rate, prices):
-            _claim(by_prefix, prefix, prefix_prices, overlaps)
-        for prefix, prefix_prices in pricing.by_provider(name, rate, prices):
-            _claim(by_provider, prefix, prefix_prices, overlaps)
-        for country in _countries(rate.countries, plan, ("rates", name, "countries")):
-            _claim(listed, country, prices, overlaps)
-        if rate.other_countries:
-            _claim(listed, OTHER_COUNTRIES, prices, overlaps)
-        if CallClass.EMERGENCY in rate.classes and (
-            prices.fixed.per_minute or prices.fixed.per_call
-        ):
-            raise BadKey(("rates", name, "classes"), "emergency calls are always free")
-        for call_class in rate.classes:
-            _claim(by_class, call_class, prices, overlaps)
-    by_prefix.update(by_provider)
-    always_fixed = _countries(terms.always_fixed, plan, ("always_fixed",))
+        pricing.check(name, rate)
+    check_index(terms)
+    calls = _tables(pricing, terms, plan)
+    monthly_fee = money_at(terms.monthly_fee, ("monthly_fee",))
     return TariffVersion(
         tariff_id=tariff_id,
         label=f"{terms.valid_from}+{_digest(header, terms)}",
@@ -60,12 +46,46 @@ def build_version(
         allowance_units=terms.allowance.units,
         plan=plan,
         service_codes=frozenset(terms.service_codes),
-        by_prefix=PrefixTable(by_prefix),
-        by_country=_every_country(listed, frozenset(always_fixed), plan),
-        by_class=by_class,
-        overlaps=tuple(overlaps),
+        by_prefix=calls.by_prefix,
+        by_country=calls.by_country,
+        by_class=calls.by_class,
+        overlaps=calls.overlaps,
         terms=terms,
+        message_tables=cache(
+            lambda: _tables(MessagePricing(header, terms, plan, legal_cutoff), terms, plan)
+        ),
+        monthly_fee=monthly_fee,
+        fees=read_fees(terms),
+        fair_use=read_fair_use(terms),
+        data=read_data(header, terms, monthly_fee, timezone),
+        roaming_zones=read_roaming_zones(terms, plan),
     )
+
+
+def _tables(pricing: Pricing, terms: Terms, plan: Plan) -> Tables:
+    by_prefix: dict[str, Prices] = {}
+    by_provider: dict[str, Prices] = {}
+    listed: dict[str, Prices] = {}
+    by_class: dict[CallClass, Prices] = {}
+    overlaps: list[Overlap] = []
+    for name, rate in terms.rates.items():
+        if not pricing.covers(rate):
+            continue
+        prices = pricing.prices(name, rate)
+        for prefix, prefix_prices in pricing.by_prefix(name, rate, prices):
+            _claim(by_prefix, prefix, prefix_prices, overlaps)
+        for prefix, prefix_prices in pricing.by_provider(name, rate, prices):
+            _claim(by_provider, prefix, prefix_prices, overlaps)
+        for country in countries_at(rate.countries, plan, ("rates", name, "countries")):
+            _claim(listed, country, prices, overlaps)
+        if rate.other_countries:
+            _claim(listed, OTHER_COUNTRIES, prices, overlaps)
+        for call_class in rate.classes:
+            _claim(by_class, call_class, prices, overlaps)
+    by_prefix.update(by_provider)
+    always_fixed = countries_at(terms.always_fixed, plan, ("always_fixed",))
+    by_country = _every_country(listed, frozenset(always_fixed), plan)
+    return Tables(PrefixTable(by_prefix), by_country, by_class, tuple(overlaps))
 
 
 def _claim(
@@ -76,26 +96,12 @@ def _claim(
     if earlier is prices or (earlier.fixed.rule == prices.fixed.rule and earlier == prices):
         return
     winner, loser = sorted((earlier, prices), key=_first_minute)
-    table[subject] = Prices(*map(_assumed, (winner.fixed, winner.mobile, winner.premium)))
+    table[subject] = Prices(*map(assumed, (winner.fixed, winner.mobile, winner.premium)))
     overlaps.append(Overlap(str(subject), winner.fixed.rule, loser.fixed.rule))
 
 
 def _first_minute(prices: Prices) -> tuple[int, int]:
     return prices.fixed.per_minute + prices.fixed.per_call, prices.mobile.per_minute
-
-
-def _assumed(price: Price) -> Price:
-    return price if ASSUMED in price.flags else replace(price, flags=(*price.flags, ASSUMED))
-
-
-def _countries(names: tuple[str, ...], plan: Plan, key: Key) -> list[str]:
-    countries = list(dict.fromkeys(name.strip().upper() for name in names))
-    for country in countries:
-        if country == plan.home_country:
-            raise BadKey(key, f"{country} is the home country; price it by classes or prefixes")
-        if country not in known_countries():
-            raise BadKey(key, f"{country[:40]!r} is not a country; use ISO codes, like DE or GB")
-    return countries
 
 
 def _every_country(

@@ -28,6 +28,9 @@ def _change(
     subscriber: Id,
     tariff: Annotated[str | None, _option("ID", "See `rater tariff list`.")] = None,
     name: Annotated[str | None, _option("TEXT", "Shown in lists and on invoices.")] = None,
+    address: Annotated[
+        list[str] | None, _option("LINE", "For invoices. Repeat it for each line, or `none`.")
+    ] = None,
     credit: Annotated[str | None, _option("EUR", "Makes it prepaid; `none` postpaid.")] = None,
     spend_limit: Annotated[str | None, _option("EUR", "For each period, or `none`.")] = None,
     allow: Annotated[list[str] | None, _option("WHAT", _WHAT)] = None,
@@ -62,6 +65,8 @@ def _change(
                 values[key] = parse(text)
         except RaterError as error:
             raise RaterError(f"--{key.replace('_', '-')}: {error}") from None
+    if address:
+        values["address"] = () if [line.lower() for line in address] == ["none"] else address
     change = Change(allow=allow or (), bar=bar or (), reset_rules=reset_rules, **values)
     with open_rater() as rater:
         apply = rater.accounts.add if context.info_name == "add" else rater.accounts.update
@@ -147,6 +152,8 @@ def _print(subscriber: Subscriber, json: bool) -> None:
     if json:
         print_json(fields)
         return
+    fields["address"] = ", ".join(fields["address"])
+    fields["history"] = ", ".join("{tariff} from {from}".format_map(h) for h in fields["history"])
     fields["credit"] = fields["credit"] or "none (postpaid)"
     fields["rules"] = ", ".join(fields["rules"]) or "premium and satellite are barred"
     if not subscriber.allowance:

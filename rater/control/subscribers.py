@@ -19,6 +19,7 @@ from rater.store.records import Profile, Terms
 from rater.tariff import Tariff
 
 MAX_NAME_LENGTH = 200
+MAX_ADDRESS_LINES = 5
 MAX_RULES = 200
 _ID = re.compile(r"[A-Za-z0-9+][A-Za-z0-9_.@+-]{0,63}")
 _COUNT_LIMITS = {
@@ -33,6 +34,7 @@ class Change(Struct, frozen=True, kw_only=True):
 
     tariff: str | UnsetType = UNSET
     name: str | UnsetType = UNSET
+    address: Sequence[str] | UnsetType = UNSET
     since: date | UnsetType = UNSET
     credit: int | UnsetType | None = UNSET
     spend_limit: int | UnsetType | None = UNSET
@@ -66,8 +68,10 @@ class Subscriber(Struct, frozen=True, kw_only=True):
         return {
             "id": self.id,
             "name": self.profile.name or None,
+            "address": list(self.profile.address),
             "tariff": terms.tariff,
             "since": self.profile.since,
+            "history": [{"from": day, "tariff": tariff} for day, tariff in self.profile.history],
             "period": self.period,
             "currency": self.currency,
             "amounts": "gross" if self.gross else "net",
@@ -141,7 +145,20 @@ def changed_profile(profile: Profile | None, change: Change, tariff: Tariff, now
     name = (profile.name if profile else "") if change.name is UNSET else change.name.strip()
     if len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise RaterError(f"a name is one line of at most {MAX_NAME_LENGTH} printable characters")
-    return Profile(tuple(history), name)
+    kept = profile.address if profile else ()
+    address = kept if change.address is UNSET else _checked_address(change.address)
+    return Profile(tuple(history), name, address)
+
+
+def _checked_address(given: Sequence[str]) -> tuple[str, ...]:
+    lines = tuple(line.strip() for text in given for line in text.splitlines() if line.strip())
+    is_text = all(len(line) <= MAX_NAME_LENGTH and line.isprintable() for line in lines)
+    if len(lines) > MAX_ADDRESS_LINES or not is_text:
+        raise RaterError(
+            f"an address has at most {MAX_ADDRESS_LINES} lines"
+            f" of at most {MAX_NAME_LENGTH} printable characters"
+        )
+    return lines
 
 
 def describe(account: StoredAccount, terms: Terms, tariff: Tariff, now: float) -> Subscriber:

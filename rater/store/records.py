@@ -40,6 +40,7 @@ class Profile(Struct, frozen=True, omit_defaults=True):
 
     history: tuple[tuple[str, str], ...]  # (first day, tariff id), oldest first
     name: str = ""
+    address: tuple[str, ...] = ()
 
     @property
     def since(self) -> str:

@@ -2,7 +2,7 @@
 
 import typer
 
-from rater.cli import calls, cdr, operations, quote, redis, subscriber, tariff
+from rater.cli import calls, cdr, fee, invoice, operations, quote, redis, subscriber, tariff
 from rater.cli.output import run_app
 
 app = typer.Typer(
@@ -16,6 +16,8 @@ app.add_typer(tariff.app, name="tariff")
 app.add_typer(subscriber.app, name="subscriber")
 app.add_typer(cdr.app, name="cdr")
 app.add_typer(calls.app, name="calls")
+app.add_typer(fee.app, name="fee")
+app.command()(invoice.invoice)
 app.add_typer(redis.app, name="redis")
 for command in (operations.doctor, operations.audit, operations.backup, operations.restore):
     app.command()(command)

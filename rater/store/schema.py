@@ -52,3 +52,30 @@ ledger = Table(
     Index("rater_ledger_by_time", "kind", "at", "seq"),
     Index("rater_ledger_by_subscriber", "subscriber", "kind", "at", "seq"),
 )
+
+# `body` is the invoice without its items. The number is not a sequence, which would leave gaps.
+invoices = Table(
+    "rater_invoices",
+    metadata,
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    Column("subscriber", Id, nullable=False),
+    Column("period", Id, nullable=False),
+    Column("body", Text, nullable=False),
+    UniqueConstraint("subscriber", "period", name="rater_invoices_once"),
+)
+
+invoice_items = Table(
+    "rater_invoice_items",
+    metadata,
+    Column("invoice", BigInteger, primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("body", Text, nullable=False),
+)
+
+# The ledger rows that an invoice has taken.
+invoiced = Table(
+    "rater_invoiced",
+    metadata,
+    Column("seq", BigInteger, primary_key=True, autoincrement=False),
+    Column("invoice", BigInteger, nullable=False),
+)

@@ -1,0 +1,202 @@
+"""Issued invoices, stored whole. A new field needs a default, so old data opens."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from typing import Literal, TypeVar
+
+import msgspec
+import sqlalchemy as sql
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rater.errors import RaterError
+from rater.settings import Issuer
+from rater.store.archive import decode_entry
+from rater.store.records import Cdr
+from rater.store.schema import invoice_items, invoiced, invoices, ledger
+
+Kind = Literal["current", "late", "correction"]
+_Stored = TypeVar("_Stored")
+_encode = msgspec.json.Encoder().encode
+
+
+class Subject(Struct, frozen=True, omit_defaults=True, kw_only=True):
+    """What is charged for. Items with the same subject make one line."""
+
+    kind: Kind
+    period: str
+    service: str
+    vat_percent: int
+    call_class: str = ""
+    abroad: bool = False
+    name: str = ""  # of a fee, or of the tariff for a monthly one
+    name_de: str = ""
+    days: tuple[date, date] | None = None  # the first and last that a monthly fee covers
+
+
+class Item(Struct, frozen=True, omit_defaults=True, kw_only=True):
+    """One record. For a correction, `cost` and `paid` are the difference."""
+
+    id: str
+    subject: Subject
+    at: datetime
+    cost: int
+    gross: bool
+    paid: int = 0
+    number: str = ""
+    roaming: str = ""
+    seconds: int = 0
+    billed_seconds: int = 0
+    parts: int = 0
+    kilobytes: int = 0
+    units: int = 0
+
+
+class Amounts(Struct, frozen=True):
+    """Whole cents, in millionths."""
+
+    net: int
+    vat: int
+
+    @property
+    def gross(self) -> int:
+        return self.net + self.vat
+
+
+class Line(Struct, frozen=True, kw_only=True):
+    subject: Subject
+    count: int
+    billed_seconds: int
+    parts: int
+    kilobytes: int
+    amounts: Amounts
+
+
+class Allowance(Struct, frozen=True, kw_only=True):
+    units: int = 0
+    units_used: int = 0
+    data_kb: int | None = 0  # None is unlimited
+    data_used_kb: int = 0
+    eu_data_kb: int = 0
+    eu_data_used_kb: int = 0
+
+
+class Invoice(Struct, frozen=True, kw_only=True):
+    number: int | None  # None for a draft
+    subscriber: str
+    period: str
+    first_day: date
+    last_day: date
+    issued_on: date
+    issuer: Issuer
+    name: str
+    address: tuple[str, ...]
+    tariffs: tuple[str, ...]
+    currency: str
+    gross: bool  # whether its lines are shown with VAT
+    lines: tuple[Line, ...]
+    total: Amounts
+    paid: int
+    allowance: Allowance
+    held: int
+    items: tuple[Item, ...] = ()
+
+    @property
+    def due(self) -> int:
+        return self.total.gross - self.paid
+
+
+class Open(Struct, frozen=True):
+    """A CDR that no invoice has taken, and its last revision that one has."""
+
+    cdr: Cdr
+    billed: Cdr | None = None
+    seq: int = 0
+
+
+class InvoiceBook:
+    """The invoices within one transaction of the archive."""
+
+    def __init__(self, connection: sql.Connection) -> None:
+        self._connection = connection
+
+    def of_subscriber(self, subscriber: str) -> list[Invoice]:
+        """Newest period first, and without their items."""
+        query = sql.select(invoices.c.body).where(invoices.c.subscriber == subscriber)
+        bodies = self._connection.scalars(query.order_by(invoices.c.period.desc()))
+        return [_decode(body, Invoice) for body in bodies]
+
+    def by_number(self, number: int) -> Invoice | None:
+        return self._whole(invoices.c.number == number) if 0 < number < 2**63 else None
+
+    def by_period(self, subscriber: str, period: str) -> Invoice | None:
+        return self._whole((invoices.c.subscriber == subscriber) & (invoices.c.period == period))
+
+    def period_before(self, subscriber: str, period: str) -> str | None:
+        """The last earlier period that has an invoice."""
+        query = sql.select(sql.func.max(invoices.c.period))
+        query = query.where(invoices.c.subscriber == subscriber, invoices.c.period < period)
+        found: str | None = self._connection.scalar(query)
+        return found
+
+    def open_records(self, subscriber: str, period: str) -> Iterator[Open]:
+        """Of this period and earlier ones, each in its newest revision."""
+        is_usage = ledger.c.outcome.in_(("answered", "charged")) & (ledger.c.period != "")
+        query = sql.select(ledger.c.seq, ledger.c.body).order_by(ledger.c.at, ledger.c.seq)
+        query = query.where(
+            *_up_to(subscriber, period),
+            ledger.c.service != "presence",
+            is_usage | (ledger.c.revision > 1),  # A revision may take a charge back.
+            ~sql.exists().where(invoiced.c.seq == ledger.c.seq),
+        )
+        for seq, body in self._connection.execute(query).all():
+            if cdr := decode_entry(body).cdr:
+                yield Open(cdr, self.last_billed(cdr) if cdr.revision > 1 else None, seq)
+
+    def last_billed(self, cdr: Cdr) -> Cdr | None:
+        query = sql.select(ledger.c.body).join(invoiced, invoiced.c.seq == ledger.c.seq)
+        query = query.where(ledger.c.entry_id == cdr.call_id, ledger.c.subscriber == cdr.subscriber)
+        body = self._connection.scalar(query.order_by(ledger.c.revision.desc()).limit(1))
+        return decode_entry(body).cdr if body else None
+
+    def count_held(self, subscriber: str, period: str) -> int:
+        query = sql.select(sql.func.count()).where(*_up_to(subscriber, period))
+        return self._connection.scalar(query.where(ledger.c.outcome == "held")) or 0
+
+    def add(self, draft: Invoice, taken: Sequence[Open]) -> Invoice:
+        """Gives a draft the next number. Needs the archive's write lock."""
+        number = (self._connection.scalar(sql.select(sql.func.max(invoices.c.number))) or 0) + 1
+        body = _encode(replace(draft, number=number, items=())).decode()
+        head = {"number": number, "subscriber": draft.subscriber, "period": draft.period}
+        self._connection.execute(invoices.insert(), head | {"body": body})
+        items = [
+            {"invoice": number, "position": position, "body": _encode(item).decode()}
+            for position, item in enumerate(draft.items)
+        ]
+        if items:
+            self._connection.execute(invoice_items.insert(), items)
+        if taken:
+            rows = [{"seq": record.seq, "invoice": number} for record in taken]
+            self._connection.execute(invoiced.insert(), rows)
+        return replace(draft, number=number)
+
+    def _whole(self, where: sql.ColumnElement[bool]) -> Invoice | None:
+        body = self._connection.scalar(sql.select(invoices.c.body).where(where))
+        if body is None:
+            return None
+        invoice = _decode(body, Invoice)
+        query = sql.select(invoice_items.c.body).where(invoice_items.c.invoice == invoice.number)
+        bodies = self._connection.scalars(query.order_by(invoice_items.c.position))
+        return replace(invoice, items=tuple(_decode(item, Item) for item in bodies))
+
+
+def _up_to(subscriber: str, period: str) -> tuple[sql.ColumnElement[bool], ...]:
+    own = (ledger.c.subscriber == subscriber, ledger.c.kind == "usage")
+    return (*own, ledger.c.period <= period, ~ledger.c.superseded)
+
+
+def _decode(body: str, form: type[_Stored]) -> _Stored:
+    try:
+        return msgspec.json.decode(body, type=form)
+    except msgspec.MsgspecError as error:
+        raise RaterError(f"the archived invoice {body[:60]!r} is damaged: {error}") from error

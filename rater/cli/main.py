@@ -2,7 +2,19 @@
 
 import typer
 
-from rater.cli import calls, cdr, fee, invoice, operations, quote, redis, subscriber, tariff
+from rater.cli import (
+    calls,
+    cdr,
+    fair_use,
+    fee,
+    invoice,
+    operations,
+    quote,
+    redis,
+    rerate,
+    subscriber,
+    tariff,
+)
 from rater.cli.output import run_app
 
 app = typer.Typer(
@@ -18,6 +30,8 @@ app.add_typer(cdr.app, name="cdr")
 app.add_typer(calls.app, name="calls")
 app.add_typer(fee.app, name="fee")
 app.command()(invoice.invoice)
+app.command()(rerate.rerate)
+app.command()(fair_use.fair_use)
 app.add_typer(redis.app, name="redis")
 for command in (operations.doctor, operations.audit, operations.backup, operations.restore):
     app.command()(command)

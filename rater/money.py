@@ -11,6 +11,7 @@ TEN_THOUSANDTH = 100
 # Keeps every sum exact in Lua, whose numbers are doubles.
 MAX_AMOUNT = 100_000_000 * UNIT
 
+_QUANTA = [10 ** (6 - decimals) for decimals in range(7)]
 _AMOUNT = re.compile(r"(-?)([0-9]{1,12})(?:[.,]([0-9]{1,6}))?")
 
 
@@ -36,13 +37,14 @@ def divide(numerator: int, denominator: int, quantum: int = TEN_THOUSANDTH) -> i
 
 
 def format_money(amount: int, decimals: int = 4) -> str:
-    rounded = divide(amount, 1, 10 ** (6 - decimals))
-    whole, fraction = divmod(abs(rounded), UNIT)
-    return f"{'-' if rounded < 0 else ''}{whole}.{f'{fraction:06d}'[:decimals]}"
+    return f"{to_decimal(amount, decimals):f}"
 
 
 def to_decimal(amount: int, decimals: int = 4) -> Decimal:
-    return Decimal(format_money(amount, decimals))
+    """Made from text, which no decimal context can round."""
+    quantum = _QUANTA[decimals]
+    steps = (abs(amount) + quantum // 2) // quantum
+    return Decimal(f"{-steps if amount < 0 else steps}E-{decimals}")
 
 
 def split_vat(

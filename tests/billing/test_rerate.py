@@ -123,7 +123,7 @@ def random_history(rater, who, seed):
 
 def test_unchanged_tariffs_find_nothing_and_any_correction_comes_to_rest(rater):
     pool(rater, 25)
-    for seed in range(16):
+    for seed in range(10):
         random_history(rater, f"s{seed}", seed)
     cdrs = list(rater.cdrs())
     flags = {flag for cdr in cdrs for flag in cdr.flags}

@@ -1,0 +1,189 @@
+"""An invoice as text, JSON, CSV or PDF. Each rests on the stored invoice alone."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import msgspec
+from msgspec.structs import replace
+from rich.cells import cell_len
+
+from rater.billing.letter import Letter, Row, write_letter
+from rater.billing.totals import by_vat_rate
+from rater.billing.words import Language, Words
+from rater.errors import RaterError
+from rater.logs import mask_number
+from rater.money import format_money
+from rater.store.invoices import Amounts, Invoice, Item, Line, Subject
+
+Form = Literal["txt", "json", "csv", "pdf"]
+MEDIA_TYPES: dict[Form, str] = {
+    "txt": "text/plain; charset=utf-8",
+    "json": "application/json",
+    "csv": "text/csv; charset=utf-8",
+    "pdf": "application/pdf",
+}
+
+_MONEY_COLUMNS = ("cost", "net", "vat", "gross")
+_CSV_COLUMNS = (
+    *("invoice", "subscriber", "row", "kind", "period", "service", "class", "description"),
+    *("at", "number", "roaming", "count", "seconds", "billed_seconds", "parts", "kilobytes"),
+    *("allowance_used", "basis", *_MONEY_COLUMNS, "currency"),
+)
+
+
+def render(
+    invoice: Invoice, form: Form, language: Language = "en", full_numbers: bool = False
+) -> bytes:
+    if form not in MEDIA_TYPES:
+        raise RaterError(f"{form[:40]!r} is not a form of invoices; use {', '.join(MEDIA_TYPES)}")
+    words = Words(language)
+    if not full_numbers:
+        masked = (replace(item, number=mask_number(item.number)) for item in invoice.items)
+        invoice = replace(invoice, items=tuple(masked))
+    if form == "json":
+        return msgspec.json.encode(_whole(invoice, words)) + b"\n"
+    if form == "csv":
+        return _csv(_whole(invoice, words))
+    letter = write_letter(invoice, words)
+    if form == "txt":
+        return "".join(f"{_printable(line).rstrip()}\n" for line in _text(letter)).encode()
+    from rater.billing.pdf import draw  # reportlab is slow to import
+
+    return draw(letter)
+
+
+def file_name(invoice: Invoice, form: Form) -> str:
+    return f"{invoice.period}-{invoice.subscriber}-{invoice.number or 'draft'}.{form}"
+
+
+def summary(invoice: Invoice) -> dict[str, Any]:
+    """The fields of the JSON that a list of invoices needs."""
+    return {
+        "number": invoice.number,
+        "draft": invoice.number is None,
+        "subscriber": invoice.subscriber,
+        "period": invoice.period,
+        "first_day": invoice.first_day.isoformat(),
+        "last_day": invoice.last_day.isoformat(),
+        "date": invoice.issued_on.isoformat(),
+        "currency": invoice.currency,
+        **_amounts(invoice.total),
+        "paid": format_money(invoice.paid, 2),
+        "due": format_money(invoice.due, 2),
+        "held": invoice.held,
+    }
+
+
+def _whole(invoice: Invoice, words: Words) -> dict[str, Any]:
+    rates = by_vat_rate(invoice.lines)
+    return summary(invoice) | {
+        "issuer": invoice.issuer,
+        "customer": {"name": invoice.name or None, "address": invoice.address},
+        "tariffs": invoice.tariffs,
+        "basis": "gross" if invoice.gross else "net",
+        "vat_rates": [{"percent": rate} | _amounts(amounts) for rate, amounts in rates.items()],
+        "allowance": invoice.allowance,
+        "lines": [_line(line, words) for line in invoice.lines],
+        "items": [_item(item, words) for item in invoice.items],
+    }
+
+
+def _amounts(amounts: Amounts) -> dict[str, Any]:
+    return {name: format_money(getattr(amounts, name), 2) for name in ("net", "vat", "gross")}
+
+
+def _subject(subject: Subject, description: str) -> dict[str, Any]:
+    return {
+        "kind": subject.kind,
+        "period": subject.period,
+        "service": subject.service,
+        "class": subject.call_class or None,
+        "description": description,
+        "vat_percent": subject.vat_percent,
+    }
+
+
+def _line(line: Line, words: Words) -> dict[str, Any]:
+    return _subject(line.subject, words.subject(line.subject)) | {
+        "abroad": line.subject.abroad,
+        "count": line.count,
+        "billed_seconds": line.billed_seconds,
+        "parts": line.parts,
+        "kilobytes": line.kilobytes,
+        **_amounts(line.amounts),
+    }
+
+
+def _item(item: Item, words: Words) -> dict[str, Any]:
+    return _subject(item.subject, words.subject(item.subject, one=True)) | {
+        "id": item.id,
+        "at": item.at.isoformat(),
+        "number": item.number or None,
+        "roaming": item.roaming or None,
+        "seconds": item.seconds,
+        "billed_seconds": item.billed_seconds,
+        "parts": item.parts,
+        "kilobytes": item.kilobytes,
+        "allowance_used": item.units,
+        "basis": "gross" if item.gross else "net",
+        "cost": format_money(item.cost),
+        "paid": format_money(item.paid),
+    }
+
+
+def _csv(whole: dict[str, Any]) -> bytes:
+    rows = [{"row": "line"} | line for line in whole["lines"]]
+    rows.append({"row": "total"} | {name: whole[name] for name in ("net", "vat", "gross")})
+    rows += [{"row": name, "gross": whole[name]} for name in ("paid", "due")]
+    rows += [{"row": "held", "count": whole["held"]}] if whole["held"] else []
+    rows += [{"row": "item"} | item for item in whole["items"]]
+    common = {name: whole[name] for name in ("subscriber", "period", "currency")}
+    common["invoice"] = whole["number"] or "draft"
+    out = io.StringIO()
+    writer = csv.writer(out, quoting=csv.QUOTE_ALL)
+    writer.writerow(_CSV_COLUMNS)
+    for row in rows:
+        cells = common | row
+        writer.writerow(_cell(name, cells.get(name)) for name in _CSV_COLUMNS)
+    return out.getvalue().encode()
+
+
+def _cell(column: str, value: object) -> str:
+    """A spreadsheet takes a cell after an apostrophe as text."""
+    text = _printable("" if value is None else str(value))
+    is_formula = column not in _MONEY_COLUMNS and text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if is_formula else text
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _text(letter: Letter) -> Iterator[str]:
+    yield letter.title
+    for block in ([*letter.issuer, *letter.tax_and_contact], letter.customer):
+        yield from ("", *block) if block else ()
+    yield from ("", *_columns(letter.facts, 2), "")
+    rows = [letter.line_heads]
+    for title, lines in letter.sections.items():
+        rows += [(title, "", "", ""), *((f"  {name}", *rest) for name, *rest in lines)]
+    rows += [("", "", "", ""), *((part.label, "", "", part.amount) for part in letter.sums)]
+    yield from _columns(rows, 1)
+    if closing := [*letter.notes, *letter.bank]:
+        yield from ("", *closing)
+    if letter.allowance:
+        yield from ("", letter.words("allowance"), *_columns(letter.allowance, 2))
+    if letter.items:
+        yield from ("", letter.words("itemised"), *_columns([letter.item_heads, *letter.items], 4))
+
+
+def _columns(rows: Sequence[Row], left_aligned: int) -> Iterator[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        yield "  ".join(
+            cell + gap if index < left_aligned else gap + cell
+            for index, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        )

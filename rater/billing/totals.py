@@ -1,0 +1,97 @@
+"""From items to lines in whole cents that add up to the total."""
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from math import floor
+
+from rater.money import CENT, divide, split_vat
+from rater.numbering import CallClass
+from rater.store.invoices import Amounts, Item, Line, Subject
+
+_KINDS = ("current", "late", "correction")
+_SERVICES = ("fee", "call", "incoming", "sms", "data", "surcharge")
+_CLASSES = tuple(CallClass)
+
+
+def add_up(items: Iterable[Item], gross: bool) -> tuple[tuple[Line, ...], int]:
+    """The lines, and how much of their gross total was paid from credit.
+
+    The exact sum is rounded once, with VAT if `gross` and else without.
+    """
+    groups: dict[Subject, list[Item]] = {}
+    for item in items:
+        groups.setdefault(item.subject, []).append(item)
+    groups = {subject: groups[subject] for subject in sorted(groups, key=_place)}
+    lines = tuple(
+        Line(
+            subject=subject,
+            count=len({item.id for item in group}),
+            billed_seconds=sum(item.billed_seconds for item in group),
+            parts=sum(item.parts for item in group),
+            kilobytes=sum(item.kilobytes for item in group),
+            amounts=amounts,
+        )
+        for (subject, group), amounts in zip(
+            groups.items(), _in_cents(groups, gross, lambda item: item.cost), strict=True
+        )
+    )
+    return lines, total_of(_in_cents(groups, gross, lambda item: item.paid)).gross
+
+
+def total_of(parts: Sequence[Amounts]) -> Amounts:
+    return Amounts(sum(part.net for part in parts), sum(part.vat for part in parts))
+
+
+def by_vat_rate(lines: Sequence[Line]) -> dict[int, Amounts]:
+    return {
+        rate: total_of([line.amounts for line in lines if line.subject.vat_percent == rate])
+        for rate in sorted({line.subject.vat_percent for line in lines})
+    }
+
+
+def _in_cents(
+    groups: dict[Subject, list[Item]], gross: bool, amount_of: Callable[[Item], int]
+) -> list[Amounts]:
+    exact = []
+    for subject, group in groups.items():
+        with_vat = Fraction(100 + subject.vat_percent, 100)
+        of_gross = sum(amount_of(item) for item in group if item.gross)
+        of_net = sum(amount_of(item) for item in group if not item.gross)
+        exact.append(of_gross + of_net * with_vat if gross else of_gross / with_vat + of_net)
+    whole = sum(exact, Fraction())
+    rounded = _spread(divide(whole.numerator, whole.denominator, CENT), exact)
+    shown = dict(zip(groups, rounded, strict=True))
+
+    split = {}
+    for rate in {subject.vat_percent for subject in groups}:
+        own = {subject: cents for subject, cents in shown.items() if subject.vat_percent == rate}
+        _, vat, _ = split_vat(sum(own.values()), gross, rate, CENT)
+        share = Fraction(rate, 100 + rate if gross else 100)
+        vats = _spread(vat, [cents * share for cents in own.values()])
+        for (subject, cents), own_vat in zip(own.items(), vats, strict=True):
+            split[subject] = Amounts(cents - own_vat if gross else cents, own_vat)
+    return [split[subject] for subject in groups]
+
+
+def _spread(total: int, exact: Sequence[Fraction]) -> list[int]:
+    """Rounds each down, and gives the cents that `total` has over to the largest remainders."""
+    cents = [floor(amount / CENT) * CENT for amount in exact]
+    by_remainder = sorted(range(len(exact)), key=lambda index: cents[index] - exact[index])
+    for index in by_remainder[: (total - sum(cents)) // CENT]:
+        cents[index] += CENT
+    return cents
+
+
+def _place(subject: Subject) -> tuple[object, ...]:
+    return (
+        _KINDS.index(subject.kind),
+        subject.period,
+        _rank(_SERVICES, subject.service),
+        subject.days is None,
+        subject.abroad,
+        _rank(_CLASSES, subject.call_class),
+    )
+
+
+def _rank(order: Sequence[str], name: str) -> int:
+    return order.index(name) if name in order else len(order)

@@ -54,7 +54,7 @@ def _server_url(server: str) -> str:
     if not _HOST.fullmatch(host):
         raise RaterError(f"{host!r} is no host name")
     place = f"[{host}]" if ":" in host else host
-    return f"agi://{place}:{port}/${{ARG1}}:${{ARG2}}:${{ARG3}}"
+    return f"agi://{place}:{port}/${{ARG1}}:${{ARG2}}:${{ARG3}}:${{ARG4}}"
 
 
 def _script_call(settings: Settings, environ: Mapping[str, str]) -> str:
@@ -72,7 +72,7 @@ def _script_call(settings: Settings, environ: Mapping[str, str]) -> str:
         if _SECRET.search(value) and name.endswith(("_URL", "_AMI", "_WEBHOOK")):
             raise RaterError(f"{name} holds a password, which `ps` would show; put it in the file")
     options = [f"{name}={quote(value)}" for name, value in sorted(passed.items())]
-    return ",".join([script, *options, "${ARG1}", "${ARG2}", "${ARG3}"])
+    return ",".join([script, *options, "${ARG1}", "${ARG2}", "${ARG3}", "${ARG4}"])
 
 
 def _script_path() -> Path:

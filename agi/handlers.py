@@ -3,7 +3,7 @@
 import binascii
 import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 
 from msgspec import Struct
 
@@ -13,6 +13,7 @@ from agi.spool import replay
 from rater.control.authorize import Refusal, authorize
 from rater.control.core import Core
 from rater.control.settle import settle
+from rater.control.tickets import Attempt
 from rater.errors import RaterError
 from rater.money import format_money
 from rater.settings import Settings
@@ -51,11 +52,11 @@ def alert_line(entry: Entry) -> Reply:
 
 async def handle(core: Core, arguments: Sequence[str]) -> Reply:
     """Never raises. Without RATER_REPLY=ok the dialplan takes the request as not done."""
-    verb, record, extra = (*arguments, "", "", "")[:3]
+    verb, record, *extras = (*arguments, "", "", "", "")[:4]
     try:
         if verb not in _HANDLERS:
             raise BadRecord(f"unknown request {verb[:20]!r}")
-        return await _HANDLERS[verb](core, record, extra)
+        return await _HANDLERS[verb](core, record, *extras)
     except Exception as error:
         call_id = (*record.split("|", 2), "")[1][:80] or None
         fields: dict[str, object] = {"call_id": call_id, "request": verb[:20], "error": str(error)}
@@ -72,9 +73,16 @@ def _watching_pbx(watched: str, now: float) -> str:
     return match[1] if match and now - int(match[2]) < _WATCHER_SILENCE_SECONDS else ""
 
 
-async def _authorize(core: Core, record: str, watched: str) -> Reply:
-    attempt = parse_attempt(record)
-    pbx = _watching_pbx(watched, attempt.started_at)
+async def _authorize(core: Core, record: str, watched: str, whereabouts: str) -> Reply:
+    attempt = parse_attempt(record, whereabouts)
+    return await _verdict(core, attempt, _watching_pbx(watched, attempt.started_at))
+
+
+async def _message(core: Core, record: str, text: str, whereabouts: str) -> Reply:
+    return await _verdict(core, parse_attempt(record, whereabouts, text), "")
+
+
+async def _verdict(core: Core, attempt: Attempt, pbx: str) -> Reply:
     verdict = await authorize(core, attempt, time.time(), pbx)
     fields: dict[str, object] = {
         "call_id": attempt.call_id,
@@ -114,7 +122,7 @@ def _refusal(settings: Settings, refusal: Refusal) -> dict[str, str]:
     }
 
 
-async def _answer(core: Core, record: str, _extra: str) -> Reply:
+async def _answer(core: Core, record: str, *_: str) -> Reply:
     report, now = parse_report(record), time.time()
     attempt, answered_at = report.attempt, report.ended_at
     due = now + report.limit + core.settings.grace_seconds
@@ -124,7 +132,7 @@ async def _answer(core: Core, record: str, _extra: str) -> Reply:
     return Reply({"RATER_REPLY": "ok"}, "answered", {"call_id": attempt.call_id}, "debug")
 
 
-async def _hangup(core: Core, record: str, _extra: str) -> Reply:
+async def _hangup(core: Core, record: str, *_: str) -> Reply:
     report = parse_report(record)
     cdr = await settle(core, report, time.time())
     fields: dict[str, object] = {"call_id": report.attempt.call_id}
@@ -141,7 +149,7 @@ async def _hangup(core: Core, record: str, _extra: str) -> Reply:
     return Reply({"RATER_REPLY": "ok"}, "settled", fields)
 
 
-async def _spooled(core: Core, encoded: str, backlog: str) -> Reply:
+async def _spooled(core: Core, encoded: str, backlog: str, *_: str) -> Reply:
     try:
         chunk, bytes_left = binascii.a2b_base64(encoded), int(backlog)
     except ValueError as error:
@@ -158,4 +166,10 @@ async def _spooled(core: Core, encoded: str, backlog: str) -> Reply:
     return Reply(variables, "replayed", {"call_id": [cdr.call_id for cdr in done.booked]})
 
 
-_HANDLERS = {"authorize": _authorize, "answer": _answer, "hangup": _hangup, "spooled": _spooled}
+_HANDLERS: dict[str, Callable[..., Awaitable[Reply]]] = {
+    "authorize": _authorize,
+    "message": _message,
+    "answer": _answer,
+    "hangup": _hangup,
+    "spooled": _spooled,
+}

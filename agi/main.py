@@ -3,7 +3,7 @@
 import sys
 from itertools import takewhile
 
-REQUESTS = ("authorize", "answer", "hangup", "spooled")
+REQUESTS = ("authorize", "answer", "hangup", "message", "spooled")
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Reads a FastAGI request from bytes. It does no I/O and keeps a bounded buffer.
 
-The request is the path of the AGI URL, `VERB:RECORD:EXTRA`, which Asterisk sends as its second
+The request is the path of the AGI URL, `VERB:RECORD:…`, which Asterisk sends as its second
 line. Everything later is ignored: a caller can put line breaks, and so forged arguments, into the
 number or name that Asterisk sends before its own arguments.
 """

@@ -8,9 +8,12 @@ Subscriber and dialled are Base64 of `x` and the text. At setup the record ends 
 import binascii
 import re
 
-from rater.control.authorize import Attempt
+from msgspec.structs import replace
+
 from rater.control.settle import Report
+from rater.control.tickets import Attempt
 from rater.errors import RaterError
+from rater.rating.messages import count_parts
 from rater.store.holds import decode_ticket
 from rater.store.records import Outcome
 
@@ -20,6 +23,7 @@ _CALL_ID = re.compile(r"[A-Za-z0-9._-]{1,80}")
 _TIME = re.compile(r"[1-6][0-9]{9}(\.[0-9]{1,6})?")
 _COUNT = re.compile(r"[0-9]{0,6}")
 _WORD = re.compile(r"[A-Za-z_]{0,30}")
+_OF_MESSAGES: dict[str, Outcome] = {"SENT": "charged", "UNSENT": "unanswered"}
 _UNANSWERED = {
     "BUSY": "busy",
     "NOANSWER": "no_answer",
@@ -36,8 +40,18 @@ class BadRecord(RaterError):
     """Not a record of a format that this release knows."""
 
 
-def parse_attempt(record: str) -> Attempt:
-    return _attempt(_fields(record, 5))
+def parse_attempt(record: str, whereabouts: str = "", message: str | None = None) -> Attempt:
+    """`whereabouts` is Base64 of `x`, RATER_INCOMING, `/` and RATER_ROAMING. A message is Base64
+    of `x` and its text."""
+    attempt = _attempt(_fields(record, 5))
+    incoming, _, roaming = _text(whereabouts).partition("/")
+    if message is not None:
+        return replace(
+            attempt, service="sms", roaming=roaming, parts=count_parts(_decoded(message))
+        )
+    return replace(
+        attempt, service="call" if incoming in ("", "0") else "incoming", roaming=roaming
+    )
 
 
 def parse_report(record: str) -> Report:
@@ -52,6 +66,10 @@ def parse_report(record: str) -> Report:
         raise BadRecord(str(error)) from error
     answered_at = _moment(answer) if answer else None
     outcome: Outcome = "answered" if answer else "refused" if status == "REFUSED" else "unanswered"
+    attempt = _attempt(fields)
+    if status in _OF_MESSAGES:
+        attempt = replace(attempt, service="sms")
+        outcome = "refused" if reason == "unavailable" else _OF_MESSAGES[status]
     flags = ("outage",) if reason == "unavailable" and outcome != "refused" else ()
     if outcome == "answered":
         reason = ""
@@ -59,11 +77,11 @@ def parse_report(record: str) -> Report:
             reason, ended_by = ended_by, "operator" if ended_by == "ended" else "rater"
     elif outcome == "refused":
         ended_by = "rater"
-    else:
+    elif outcome == "unanswered":
         reason = reason if reason == "redirected" else _UNANSWERED.get(status, "failed")
         ended_by = {"cancelled": "caller", "busy": "callee"}.get(reason, "network")
     return Report(
-        attempt=_attempt(fields),
+        attempt=attempt,
         ticket=ticket,
         outcome=outcome,
         answered_at=answered_at,
@@ -101,9 +119,13 @@ def _moment(text: str) -> float:
     return float(_checked(_TIME, text, "time"))
 
 
-def _text(encoded: str) -> str:
+def _decoded(encoded: str) -> str:
     try:
-        text = binascii.a2b_base64(encoded, strict_mode=True)[1:100].decode(errors="replace")
+        return binascii.a2b_base64(encoded, strict_mode=True)[1:].decode(errors="replace")
     except ValueError as error:
         raise BadRecord(f"bad Base64: {error}") from error
+
+
+def _text(encoded: str) -> str:
+    text = _decoded(encoded)[:99]
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

@@ -111,7 +111,7 @@ def _answer(settings: Settings, arguments: Sequence[str], alerts: list[Reply]) -
 
         return Ledger(settings).trace(subscriber, entry_id)
 
-    if "authorize" in arguments:
+    if "authorize" in arguments or "message" in arguments:
         prepare_world(settings.cache_path, build=False)
     core = Core(settings, _link(settings), trace)
     core.on_alert = lambda entry: alerts.append(alert_line(entry))

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rater.cli.output import JsonFlag, print_fields, print_json, printable
+from rater.cli.cdr import print_cdr, print_cdrs
+from rater.cli.output import JsonFlag, print_fields, print_json
 from rater.errors import RaterError
 from rater.money import parse_money
 from rater.settings import load_settings
@@ -38,7 +39,6 @@ def demo(
 ) -> None:
     """Place a handful of calls on the shipped tariffs and print their CDRs."""
     from agi.lab.demo import place_demo_calls
-    from rater.cli.cdr import print_cdrs
 
     with _lab(script, asterisk, keep) as lab:
         way = "AGI script" if script else "FastAGI server"
@@ -71,7 +71,6 @@ def call(
     """Place one call from a new account, and show the verdict and the CDR."""
     from agi.lab.phone import uri_user
     from agi.lab.waiting import PATIENCE_SECONDS, LabError
-    from rater.control.explain import explain_cdr
 
     uri_user(number)
     terms = {
@@ -106,8 +105,7 @@ def call(
     )
     for cdr in cdrs:
         print()
-        print_fields((cdr.to_dict() | {"flags": " ".join(cdr.flags)}).items())
-        print("", *map(printable, explain_cdr(cdr)), sep="\n")
+        print_cdr(cdr)
 
 
 @app.command()
@@ -150,6 +148,29 @@ def load(
             ]
         )
     raise typer.Exit(0 if figures.clean else 1)
+
+
+@app.command()
+def sms(
+    number: str,
+    text: str,
+    tariff: Annotated[str, typer.Option(metavar="ID")] = "befunkt-unlimited",
+    credit: Annotated[str | None, typer.Option(metavar="EUR", help="Makes it prepaid.")] = None,
+    allow: Rules = None,
+    script: Script = False,
+    asterisk: Version = None,
+    keep: Keep = None,
+    json: JsonFlag = False,
+) -> None:
+    """Send one SIP MESSAGE from a new account, and show its CDR."""
+    prepaid = None if credit is None else parse_money(credit)
+    if not number.startswith(tuple("+*#0123456789")):
+        raise RaterError("the dialplan takes numbers that begin with a digit, +, * or #")
+    with _lab(script, asterisk, keep) as lab:
+        lab.rater.add_subscriber(_SUBSCRIBER, tariff=tariff, credit=prepaid, allow=allow or ())
+        lab.text(_SUBSCRIBER, number, text)
+        [cdr] = lab.cdrs(_SUBSCRIBER)
+    print_cdr(cdr, json)
 
 
 def _lab(

@@ -26,6 +26,7 @@ from rater.store.embedded import server_binary
 from rater.store.records import Cdr
 
 PHONES_CONTEXT = "from-phones"
+_MAX_MESSAGE_BYTES = 1000
 
 
 class Lab:
@@ -96,6 +97,17 @@ class Lab:
         [endpoint] = self.asterisk.endpoints([subscriber], context)
         caller_id = caller_id or subscriber or "nobody"
         return self._caller(endpoint, number, seconds, caller_id, caller_name)
+
+    def text(self, subscriber: str, number: str, text: str, to_header: str = "") -> None:
+        """Sends a SIP MESSAGE. Asterisk accepts it before the dialplan has seen it."""
+        body = text.encode(errors="replace")
+        if not 0 < len(body) <= _MAX_MESSAGE_BYTES or b"\0" in body:
+            raise LabError(f"a text has 1 to {_MAX_MESSAGE_BYTES} bytes, none of them NUL")
+        [endpoint] = self.asterisk.endpoints([subscriber], PHONES_CONTEXT)
+        self.asterisk.allow_messages(subscriber)
+        numbers = {"number": uri_user(number), "to": uri_user(to_header or number)}
+        keys: dict[str, str | bytes] = {"endpoint": endpoint, "text": body, **numbers}
+        self._phone("texter", keys, pbx_port=self.asterisk.sip_port).wait()
 
     def ring(
         self,

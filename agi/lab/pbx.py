@@ -80,9 +80,19 @@ class Pbx(Part):
                 for key in missing:
                     name = self._endpoints[key] = f"phone{len(self._endpoints) + 1}"
                     phones.write(f"[{name}](lab-phone)\naccountcode={key[0]}\ncontext={context}\n")
+                    phones.write(f"message_context=sms-{key[0]}\n")
             if self.running:
                 self.command("module reload res_pjsip.so")
         return [self._endpoints[key] for key in wanted]
+
+    def allow_messages(self, subscriber: str) -> None:
+        contexts, line = (
+            self.config / "messages.conf",
+            f"[sms-{_plain(subscriber)}](rated-messages)\n",
+        )
+        if line not in (known := contexts.read_text()):
+            contexts.write_text(known + line)
+            self.command("dialplan reload")
 
     def _configure(self, folder: Path, program: AsteriskProgram, trunks: tuple[int, int]) -> None:
         directories = {f"ast{name}dir": folder / name for name in _OWN_DIRECTORIES}
@@ -112,6 +122,7 @@ class Pbx(Part):
             (self.config / f"{name}.conf").touch()
         for name in _SAMPLES:
             shutil.copy(conf_path(name), self.config)
+        (self.config / "messages.conf").write_text("; Filled as subscribers send a text.\n")
         (self.config / "phones.conf").write_text("; Filled as subscribers make their first call.\n")
 
     def _is_booted(self) -> bool:

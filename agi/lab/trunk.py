@@ -62,9 +62,10 @@ class Trunk(Part):
     def calls(self, caller_id: str | None = None) -> list[TrunkCall]:
         """Every INVITE so far, oldest first, across restarts."""
         calls: dict[str, TrunkCall] = {}
-        *whole_lines, _ = self._record.read_text(errors="replace").split("\n")
-        for line in whole_lines:
-            event, call_id, seconds, microseconds, *details = line.split(" ")
+        for event, *words in self._events():
+            if event == "message":
+                continue
+            call_id, seconds, microseconds, *details = words
             moment = float(seconds) + float(microseconds) / 1e6
             if event == "invite":
                 number, caller = map(unquote, details)
@@ -74,3 +75,13 @@ class Trunk(Part):
             else:
                 calls[call_id].ended, calls[call_id].end = moment, details[0]
         return [call for call in calls.values() if caller_id in (None, call.caller_id)]
+
+    def messages(self) -> list[tuple[str, ...]]:
+        """The number in the request and the one in the To header of every MESSAGE so far."""
+        return [
+            tuple(map(unquote, words)) for event, *words in self._events() if event == "message"
+        ]
+
+    def _events(self) -> list[list[str]]:
+        *whole_lines, _ = self._record.read_text(errors="replace").split("\n")
+        return [line.split(" ") for line in whole_lines]

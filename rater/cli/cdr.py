@@ -28,6 +28,11 @@ app = typer.Typer(help="Rated call records.", no_args_is_help=True)
 _ROWS = 100
 
 
+def _kind(cdr: Cdr) -> str:
+    service = "" if cdr.service == "call" else cdr.service
+    return " ".join(filter(None, (service, cdr.call_class, cdr.roaming and f"in {cdr.roaming}")))
+
+
 def print_cdrs(cdrs: Iterable[Cdr]) -> None:
     print_table(
         [
@@ -37,7 +42,7 @@ def print_cdrs(cdrs: Iterable[Cdr]) -> None:
         (
             [
                 format_time(cdr.started_at)[:19].replace("T", " "),
-                *(cdr.subscriber, cdr.dialled, cdr.call_class, cdr.outcome, cdr.reason),
+                *(cdr.subscriber, cdr.dialled, _kind(cdr), cdr.outcome, cdr.reason),
                 *(cdr.seconds, cdr.billed_seconds, cdr.allowance_used or ""),
                 format_money(cdr.cost),
                 " ".join(cdr.flags if cdr.gross else ("net", *cdr.flags)),
@@ -90,6 +95,10 @@ def show(call_id: str, json: JsonFlag = False) -> None:
     cdr = entries[-1].cdr if entries else None
     if cdr is None:
         raise NotFound(f"no CDR has the id {printable(call_id)}; `rater cdr list --json` has ids")
+    print_cdr(cdr, json)
+
+
+def print_cdr(cdr: Cdr, json: bool = False) -> None:
     if json:
         print_json(cdr.to_dict() | {"explanation": explain_cdr(cdr)})
         return

@@ -15,6 +15,8 @@ class Outcomes(StrEnum):
     ANSWERED = "answered"
     UNANSWERED = "unanswered"
     REFUSED = "refused"
+    CHARGED = "charged"
+    HELD = "held"
 
 
 Subscriber = Annotated[str | None, typer.Option(metavar="ID", help="Only this one's.")]

@@ -9,26 +9,26 @@ from rater.control.barring import barred_by, is_risky, refusal_for
 from rater.control.core import Core, request_for, tries
 from rater.control.fraud import add_fraud_limits, raise_alarm
 from rater.control.grant import Grant, grant_from, slice_end
-from rater.control.tickets import issue_ticket, note_destination, note_tariff, period_of
+from rater.control.tickets import (
+    Attempt,
+    issue_ticket,
+    new_cdr,
+    note_destination,
+    note_tariff,
+    period_of,
+)
 from rater.errors import InvalidNumber, NoPrice, TariffError
 from rater.numbering import Destination
 from rater.store.books import Funds, Request
 from rater.store.holds import Hold, Ticket, decode_hold
-from rater.store.records import Cdr, Entry, Terms
+from rater.store.records import Entry, Terms
 
 _LONGEST_TERMS_IN_TICKET = 160
 _SHORT_OF = {
-    "no_credit": "the free credit does not pay for the first increment",
+    "no_credit": "the free credit does not pay for the first increment or the whole message",
     "spend_limit": "the period's spend limit is reached",
     "fraud_limit": "the limit max_spend_per_hour is reached",
 }
-
-
-class Attempt(Struct, frozen=True):
-    call_id: str
-    subscriber: str
-    dialled: str
-    started_at: float
 
 
 class Refusal(Struct, frozen=True):
@@ -108,9 +108,10 @@ def _decide(
         destination = tariff.version_at(now).classify(attempt.dialled, terms.area_code)
         if destination.call_class == "emergency":  # by the tariff's own numbering plan
             return _Decision(request_for(attempt.call_id, attempt.subscriber, funds), destination)
-        if target := barred_by(terms.rules, destination):
+        is_outgoing = attempt.service != "incoming"
+        if is_outgoing and (target := barred_by(terms.rules, destination)):
             return refuse(refusal_for(target), f"barred: {target}")
-        ticket = issue_ticket(core, tariff, terms, destination, now)
+        ticket = issue_ticket(core, tariff, terms, attempt, destination, now)
     except InvalidNumber as error:
         return refuse("invalid_number", str(error))
     except (NoPrice, TariffError) as error:
@@ -120,11 +121,11 @@ def _decide(
 
     period, allowance = period_of(ticket, now), ticket.offers[0].allowance
     request = request_for(attempt.call_id, attempt.subscriber, funds, period, allowance)
-    if terms.guarded and is_risky(destination):
+    if terms.guarded and is_outgoing and is_risky(destination):
         add_fraud_limits(request, terms, now)
     grant = _first_grant(core, ticket, funds, terms.limited, request, sliced=bool(pbx))
     request.expect = grant.expect
-    if not grant.seconds:
+    if grant.seconds < (ticket.ceiling if attempt.service == "sms" else 1):
         return refuse(grant.short_of, _SHORT_OF[grant.short_of], request)
 
     ticket = replace(
@@ -170,17 +171,8 @@ def _refusal_entry(
     destination: Destination | None,
     now: float,
 ) -> Entry:
-    cdr = Cdr(
-        call_id=attempt.call_id,
-        subscriber=attempt.subscriber,
-        dialled=attempt.dialled,
-        outcome="refused",
-        started_at=attempt.started_at,
-        ended_at=max(now, attempt.started_at),
-        reason=refusal.reason,
-        detail=refusal.detail,
-        ended_by="rater",
-    )
+    cdr = new_cdr(attempt, "refused", max(now, attempt.started_at))
+    cdr.reason, cdr.detail, cdr.ended_by = refusal.reason, refusal.detail, "rater"
     if destination:
         note_destination(cdr, destination)
     if terms:

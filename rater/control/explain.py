@@ -23,14 +23,21 @@ _FLAGS = {
 
 
 def explain_cdr(cdr: Cdr) -> list[str]:
-    if cdr.outcome != "answered":
+    if cdr.outcome == "held":
+        return [f"Held, and not charged yet: {cdr.detail}."]
+    if cdr.outcome not in ("answered", "charged"):
         why = cdr.detail or cdr.reason.replace("_", " ")
         lines = [f"{cdr.outcome.capitalize()} ({why}), so it costs nothing."]
     else:
         lines = []
         if cdr.reason in _CUT_BECAUSE:
             lines.append(f"Cut after {cdr.seconds} s, because {_CUT_BECAUSE[cdr.reason]}.")
-        if cdr.price and cdr.billed_seconds:
+        if cdr.steps:
+            lines += cdr.steps
+        elif cdr.price and cdr.parts:
+            charge = Charge(cdr.parts, cdr.allowance_used, cdr.cost)
+            lines += explain(cdr.price, cdr.parts, charge, cdr.currency)
+        elif cdr.price and cdr.billed_seconds:
             charge = Charge(cdr.billed_seconds, cdr.allowance_used, cdr.cost)
             lines += explain(cdr.price, min(cdr.seconds, cdr.billed_seconds), charge, cdr.currency)
         if cdr.detail:

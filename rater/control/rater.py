@@ -8,6 +8,7 @@ from rater.control.calls import Calls
 from rater.control.core import Core
 from rater.control.ledger import PATIENCE_SECONDS, Ledger
 from rater.control.subscribers import Change, Subscriber
+from rater.control.usage import Usages
 from rater.settings import Settings
 from rater.store.filters import CdrFilter
 from rater.store.records import Cdr, Mark
@@ -22,6 +23,7 @@ class Rater:
         self.ledger = Ledger(settings, patience)
         self.core = Core(settings, self.ledger.live.link, self._trace)
         self.accounts = Accounts(self.core, self.ledger, actor)
+        self.usages = Usages(self.core, self.ledger, self.accounts, actor)
         self.calls = Calls(self.core, self.ledger.live)
 
     def __enter__(self) -> Self:

@@ -5,13 +5,12 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rater.control.authorize import Attempt
 from rater.control.barring import barred_by
 from rater.control.core import Core, request_for, tries
 from rater.control.fraud import add_fraud_limits
 from rater.control.grant import grant_from, slice_end
 from rater.control.settle import Report, settle, talk_seconds
-from rater.control.tickets import period_of
+from rater.control.tickets import Attempt, period_of
 from rater.errors import RaterError
 from rater.money import format_money
 from rater.rating import rate
@@ -59,6 +58,8 @@ async def extend(
 
 
 def is_barred_now(core: Core, hold: Hold, terms: Terms) -> bool:
+    if hold.ticket.service == "incoming":
+        return False
     try:
         version = core.catalog.get(hold.ticket.tariff).version_at(hold.started_at)
         destination = version.classify(hold.ticket.dial)

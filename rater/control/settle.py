@@ -4,12 +4,18 @@ from contextlib import suppress
 
 from msgspec import Struct
 
-from rater.control.authorize import Attempt
 from rater.control.barring import barred_by
 from rater.control.core import Core, request_for, tries
 from rater.control.fraud import raise_alarm
 from rater.control.grant import grant_from
-from rater.control.tickets import issue_ticket, note_destination, note_tariff, note_ticket
+from rater.control.tickets import (
+    Attempt,
+    issue_ticket,
+    new_cdr,
+    note_destination,
+    note_tariff,
+    note_ticket,
+)
 from rater.errors import InvalidNumber, NoPrice, TariffError
 from rater.rating import rate
 from rater.store.books import PLENTY, REMEMBER_SECONDS, Funds, Request
@@ -110,23 +116,14 @@ def _rate(
     core: Core, report: Report, funds: Funds, earlier: Mark | None, now: float
 ) -> tuple[Cdr, Request]:
     attempt, terms = report.attempt, funds.terms
-    cdr = Cdr(
-        call_id=attempt.call_id,
-        subscriber=attempt.subscriber,
-        dialled=attempt.dialled,
-        outcome=report.outcome,
-        started_at=attempt.started_at,
-        answered_at=report.answered_at,
-        ended_at=report.ended_at,
-        reason=report.reason,
-        ended_by=report.ended_by,
-        hangup_cause=report.hangup_cause,
-        limit_seconds=report.limit,
-        flags=report.flags,
-    )
+    cdr = new_cdr(attempt, report.outcome, report.ended_at)
+    cdr.answered_at, cdr.limit_seconds, cdr.flags = report.answered_at, report.limit, report.flags
+    cdr.reason, cdr.ended_by, cdr.hangup_cause = report.reason, report.ended_by, report.hangup_cause
     moment = report.answered_at or attempt.started_at
-    ticket = report.ticket or _late_ticket(core, cdr, terms, moment)
-    if report.answered_at:
+    ticket = report.ticket or _late_ticket(core, attempt, cdr, terms, moment)
+    if cdr.outcome == "charged":
+        cdr.parts = ticket.ceiling if ticket else attempt.parts
+    elif report.answered_at:
         _meter(cdr, report, talk_seconds(report.answered_at, report.ended_at))
     if ticket is None:
         return cdr, request_for(cdr.call_id, cdr.subscriber, funds)
@@ -134,7 +131,8 @@ def _rate(
     note_ticket(cdr, ticket, moment)
     offer = ticket.offer_at(moment)
     request = request_for(cdr.call_id, cdr.subscriber, funds, cdr.period, offer.allowance)
-    if not cdr.seconds:
+    quantity = cdr.seconds or cdr.parts
+    if not quantity:
         return cdr, request
     if report.ticket and not ticket.limited:
         # A limit set during the call does not make the call free.
@@ -149,19 +147,20 @@ def _rate(
         request.prepaid = "credit" in taken
     units = (offer.allowance if funds.units == PLENTY else funds.units) + units_back
     usable = Funds(funds.stored_terms, min(PLENTY, funds.money + money_back), units)
-    billable = min(cdr.seconds, report.limit or cdr.seconds)
+    billable = min(quantity, report.limit or quantity)
     grant = grant_from(usable, [offer], billable)
     request.expect = {
         name: (low - back, high if high == PLENTY else high - back)
         for name, back in (("money", money_back), ("units", units_back))
         for low, high in [grant.expect.get(name, (0, PLENTY))]
     }
-    if grant.seconds < cdr.seconds and offer.price.unit_seconds:
+    if grant.seconds < quantity and offer.price.unit_seconds:
         # What is left uncollected depends on all the units, not only on those used.
         request.expect["units"] = (units - units_back, units - units_back)
-    cdr.billed_seconds = rate(offer.price, grant.seconds, units).billed_seconds
+    if cdr.seconds:
+        cdr.billed_seconds = rate(offer.price, grant.seconds, units).billed_seconds
     cdr.cost, cdr.allowance_used, cdr.prepaid = grant.money, grant.units, request.prepaid
-    cdr.uncollected = rate(offer.price, cdr.seconds, units).cost - cdr.cost
+    cdr.uncollected = rate(offer.price, quantity, units).cost - cdr.cost
     cdr.flags += offer.price.flags + (("uncollected",) if cdr.uncollected else ())
     if ticket.guarded:
         # Equal events would count as one, so a correction names the revision that it corrects.
@@ -187,7 +186,9 @@ def _meter(cdr: Cdr, report: Report, seconds: int) -> None:
             cdr.reason = report.limit_reason or ticket.limit_reason or "not_extended"
 
 
-def _late_ticket(core: Core, cdr: Cdr, terms: Terms | None, moment: float) -> Ticket | None:
+def _late_ticket(
+    core: Core, attempt: Attempt, cdr: Cdr, terms: Terms | None, moment: float
+) -> Ticket | None:
     """For a call that the rater never authorized: an emergency, or one during an outage."""
     with suppress(InvalidNumber):
         note_destination(cdr, core.plan.classify(cdr.dialled))
@@ -199,7 +200,7 @@ def _late_ticket(core: Core, cdr: Cdr, terms: Terms | None, moment: float) -> Ti
         destination = tariff.version_at(moment).classify(cdr.dialled, terms.area_code)
         if cdr.answered_at and (target := barred_by(terms.rules, destination)):
             cdr.detail = f"let through although barred: {target}"
-        return issue_ticket(core, tariff, terms, destination, moment)
+        return issue_ticket(core, tariff, terms, attempt, destination, moment)
     except (InvalidNumber, NoPrice, TariffError) as error:
         if cdr.answered_at and cdr.call_class != "emergency":
             cdr.detail = str(error)

@@ -3,14 +3,15 @@
 from contextlib import suppress
 from zoneinfo import ZoneInfo
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from rater.control.core import Core
-from rater.errors import NoPrice
+from rater.errors import NoPrice, RaterError
 from rater.numbering import Destination
 from rater.rating import period_at
 from rater.store.holds import Offer, Ticket
-from rater.store.records import Cdr, Terms
+from rater.store.records import Cdr, Outcome, Terms
 from rater.tariff import Tariff, TariffVersion
 
 # A call is priced by the version in force at its answer, which may be this far off.
@@ -19,14 +20,42 @@ _LONGEST_RINGING = 900
 _LONGEST_NAME = 60
 
 
+class Attempt(Struct, frozen=True):
+    call_id: str
+    subscriber: str
+    dialled: str
+    started_at: float
+    service: str = "call"  # or incoming, or sms
+    roaming: str = ""  # the visited country, as the dialplan gave it
+    parts: int = 1
+
+
+def new_cdr(attempt: Attempt, outcome: Outcome, ended_at: float) -> Cdr:
+    return Cdr(
+        call_id=attempt.call_id,
+        subscriber=attempt.subscriber,
+        dialled=attempt.dialled,
+        outcome=outcome,
+        started_at=attempt.started_at,
+        ended_at=ended_at,
+        service=attempt.service,
+        roaming=attempt.roaming,
+    )
+
+
 def issue_ticket(
-    core: Core, tariff: Tariff, terms: Terms, destination: Destination, now: float
+    core: Core, tariff: Tariff, terms: Terms, attempt: Attempt, destination: Destination, now: float
 ) -> Ticket:
     version = tariff.version_at(now)
-    offers = [_offer(version, destination)]
+    service = attempt.service
+    try:
+        roaming = attempt.roaming and version.check_country(attempt.roaming)
+    except RaterError as error:
+        raise NoPrice(str(error)) from None
+    offers = [_offer(version, service, destination, roaming)]
     if version.ends_at < now + _LONGEST_RINGING:
         with suppress(NoPrice):
-            offers.append(_offer(tariff.version_at(version.ends_at), destination))
+            offers.append(_offer(tariff.version_at(version.ends_at), service, destination, roaming))
     ceiling, reason = terms.max_call_seconds or core.settings.max_call_seconds, "max_duration"
     for offer in offers:
         if offer.price.cutoff_seconds and offer.price.cutoff_seconds <= ceiling:
@@ -43,13 +72,15 @@ def issue_ticket(
         destination.dial,
         destination.country,
         tuple(offers),
-        ceiling,
+        attempt.parts if service == "sms" else ceiling,
         reason,
+        service=service,
+        roaming=roaming,
     )
 
 
-def _offer(version: TariffVersion, destination: Destination) -> Offer:
-    price = version.price_for(destination)
+def _offer(version: TariffVersion, service: str, destination: Destination, roaming: str) -> Offer:
+    price = version.price_of(service, None if service == "incoming" else destination, roaming)
     if len(price.rule) + len(price.zone) > _LONGEST_NAME:
         price = replace(price, rule=price.rule[:_LONGEST_NAME], zone=price.zone[:_LONGEST_NAME])
     return Offer(version.starts_at, version.label, version.allowance_units, price)
@@ -74,6 +105,7 @@ def note_tariff(cdr: Cdr, tariff: Tariff, moment: float) -> None:
 def note_ticket(cdr: Cdr, ticket: Ticket, moment: float) -> None:
     offer = ticket.offer_at(moment)
     cdr.number, cdr.call_class, cdr.country = ticket.number, ticket.call_class, ticket.country
+    cdr.service, cdr.roaming = ticket.service, ticket.roaming
     cdr.tariff, cdr.currency = ticket.tariff, ticket.currency
     cdr.gross, cdr.vat_percent = ticket.gross, ticket.vat_percent
     cdr.tariff_version, cdr.price, cdr.period = (

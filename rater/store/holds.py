@@ -43,6 +43,8 @@ class Ticket(Struct, frozen=True, array_like=True):
     guarded: bool = False
     pbx: str = ""  # the AMI connection that watches the call, if one does
     terms: str = ""  # the account's, as a guess for whichever process settles the call
+    service: str = "call"  # or incoming, or sms, whose ceiling and limit count parts
+    roaming: str = ""
 
     def offer_at(self, moment: float) -> Offer:
         return self.offers[-1] if moment >= self.offers[-1].starts_at else self.offers[0]

@@ -1,6 +1,11 @@
 <?xml version="1.0" encoding="ISO-8859-1"?>
 <!-- The carrier. The endings of the numbers are named in trunk.py, which reads the log lines. -->
 <scenario name="trunk">
+  <recv request="MESSAGE" optional="true" next="message"><action>
+    <ereg regexp="^MESSAGE sip:([^@ ]*)" search_in="msg" assign_to="whole,number"/>
+    <ereg regexp="sip:([^@ ]*)" search_in="hdr" header="To:" assign_to="whole,to"/>
+    <log message="message [$number] [$to]"/>
+  </action></recv>
   <recv request="INVITE" rrs="true"><action>
     <ereg regexp="^INVITE sip:([^@ ]*)" search_in="msg" assign_to="whole,number"/>
     <ereg regexp="sip:([^@ ]*)" search_in="hdr" header="From:" assign_to="whole,caller"/>
@@ -106,6 +111,17 @@
   <recv request="BYE" optional="true" next="released"/>
   <recv request="ACK"/>
   <recv request="BYE" timeout="4500" ontimeout="hang_up" next="released"/>
+
+  <label id="message"/>
+  <send next="done"><![CDATA[
+    SIP/2.0 202 Accepted
+    [last_Via:]
+    [last_From:]
+    [last_To:];tag=[pid]-[call_number]
+    [last_Call-ID:]
+    [last_CSeq:]
+    Content-Length: 0
+  ]]></send>
 
   <label id="released"/>
   <nop><action>

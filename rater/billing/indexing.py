@@ -193,12 +193,12 @@ def _changed(fee: int, change: Fraction) -> int:
 def _as_toml(adjustment: Adjustment) -> str:
     limit = adjustment.at_most_percent
     figures = (f'{year} = "{_plain(figure)}"' for year, figure in adjustment.figures.items())
-    fees = (f'{group.year} = "{_plain(group.new_fee)}"' for group in adjustment.contracts)
+    fees = (f'{group.year} = "{_fee(group.new_fee)}"' for group in adjustment.contracts)
     return f"""\
 # Written by `rater tariff index`. Delete the file to take the adjustment back.
 [[versions]]
 valid_from = {adjustment.on}
-monthly_fee = "{_plain(adjustment.contracts[0].new_fee)}"
+monthly_fee = "{_fee(adjustment.contracts[0].new_fee)}"
 index.adjusted_on = {adjustment.on}
 index.at_most_percent = "{"" if limit is None else _plain(limit)}"
 index.figures = {{ {", ".join(figures)} }}
@@ -216,6 +216,10 @@ def _number(text: str) -> int:
 
 def _plain(millionths: int) -> str:
     return format_money(millionths, 6).rstrip("0").rstrip(".")
+
+
+def _fee(amount: int) -> str:
+    return _plain(amount) if amount % CENT else format_money(amount, 2)
 
 
 def _percent(share: Fraction, sign: str = "") -> str:

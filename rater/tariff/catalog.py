@@ -1,11 +1,17 @@
 """The tariffs on offer: those shipped, and those in the operator's folder."""
 
 import re
+import zlib
 from pathlib import Path
+from typing import Any
+
+import msgspec
 
 from rater.errors import TariffError
+from rater.numbering.cachefile import read_cache, write_cache
 from rater.tariff.loader import read_tariff
 from rater.tariff.model import Tariff
+from rater.textfile import read_toml
 
 SHIPPED = Path(__file__).parent / "shipped"
 
@@ -13,7 +19,11 @@ _ID = re.compile(r"[a-z0-9][a-z0-9._-]{0,99}")
 
 
 class Catalog:
-    def __init__(self, folder: Path, legal_cutoff: bool = False) -> None:
+    def __init__(
+        self, folder: Path, legal_cutoff: bool = False, cache_dir: Path | None = None
+    ) -> None:
+        """With `cache_dir`, a shipped file is parsed once and not by every short-lived process."""
+        self._cache_dir = cache_dir
         self.folder = folder
         self.legal_cutoff = legal_cutoff
         self._loaded: dict[str, Tariff] = {}
@@ -53,7 +63,18 @@ class Catalog:
         raise TariffError(f"there is no tariff {id!r}; there are {', '.join(self.ids())}")
 
     def _read(self, id: str) -> Tariff:
-        return read_tariff(id, self.files_of(id), self.legal_cutoff)
+        return read_tariff(id, self.files_of(id), self.legal_cutoff, self._parse)
+
+    def _parse(self, path: Path) -> dict[str, Any]:
+        if self._cache_dir is None or path.parent != SHIPPED:
+            return read_toml(path)
+        cache = self._cache_dir / f"tariff-{path.stem}.bin"
+        checksum = str(zlib.crc32(path.read_bytes()))
+        if cached := read_cache(cache).get(checksum):
+            return msgspec.msgpack.decode(cached, type=dict[str, Any])
+        values = read_toml(path)
+        write_cache(cache, {checksum: msgspec.Raw(msgspec.msgpack.encode(values))})
+        return values
 
 
 def _toml_files(folder: Path) -> list[Path]:

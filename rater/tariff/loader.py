@@ -1,7 +1,7 @@
 """Reads a tariff from its file and the files laid over it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from rater.errors import RaterError, TariffError
 from rater.numbering import Plan, load_plan
 from rater.tariff.model import Tariff
 from rater.tariff.schema import FORMAT, BadKey, Header, Key, Terms, convert, read_terms
-from rater.tariff.version import build_version
+from rater.tariff.version import PricedRate, build_version
 from rater.textfile import read_toml
 
 _Table = dict[str, Any]
@@ -19,10 +19,15 @@ _Layer = tuple[str, _Table]
 """Where some keys were written, and the keys."""
 
 
-def read_tariff(tariff_id: str, paths: Sequence[Path], legal_cutoff: bool = False) -> Tariff:
+def read_tariff(
+    tariff_id: str,
+    paths: Sequence[Path],
+    legal_cutoff: bool = False,
+    read: Callable[[Path], _Table] = read_toml,
+) -> Tariff:
     """The first path is the tariff, and the others are merged over it in order."""
     try:
-        files = [(str(path), read_toml(path)) for path in paths]
+        files = [(str(path), read(path)) for path in paths]
     except RaterError as error:
         raise TariffError(str(error)) from None
     layers: list[_Layer] = []
@@ -41,10 +46,11 @@ def read_tariff(tariff_id: str, paths: Sequence[Path], legal_cutoff: bool = Fals
     edges = [datetime.combine(t.valid_from, time(), timezone).timestamp() for t, _ in steps]
     spans = zip(edges, [*edges[1:], math.inf], strict=True)
     versions = []
+    priced: dict[str, PricedRate] = {}
     for (terms, depth), span in zip(steps, spans, strict=True):
         try:
             versions.append(
-                build_version(tariff_id, header, terms, plan, timezone, span, legal_cutoff)
+                build_version(tariff_id, header, terms, plan, timezone, span, legal_cutoff, priced)
             )
         except BadKey as error:
             raise _located(error, layers[:depth]) from None

@@ -51,6 +51,8 @@ class Pricing:
                 least = min(legal.seconds_below, legal.seconds_at, legal.seconds_above)
                 legal = ForcedDisconnection(legal.threshold, least, least, least)
             self._cutoff_rules.append(legal)
+        # All of the version that a rate's prices depend on.
+        self.basis = (self._increments, self._minimum, own, terms.allowance, terms.service_codes)
 
     def covers(self, rate: Rate) -> bool:
         return rate.per_minute is not None or rate.per_call is not None
@@ -58,7 +60,8 @@ class Pricing:
     def check(self, name: str, rate: Rate) -> None:
         """Finds now what would else fail with the first message, whose prices are built late."""
         key = ("rates", name)
-        if rate.per_sms is None and not self.covers(rate):
+        for_calls = Pricing.covers(self, rate)
+        if rate.per_sms is None and not for_calls:
             raise BadKey(key, 'needs per_minute or per_call, or per_sms; write "0" if it is free')
         if rate.from_allowance and not self._terms.allowance.units:
             raise BadKey((*key, "from_allowance"), "the tariff has no allowance.units")
@@ -75,10 +78,10 @@ class Pricing:
                     raise BadKey((*key, "classes"), "emergency calls are always free")
         if rate.times_next_digits:
             lowest, highest = rate.times_next_digits
-            if (rate.per_call is None and self.covers(rate)) or not 0 <= lowest <= highest <= 99:
+            if (rate.per_call is None and for_calls) or not 0 <= lowest <= highest <= 99:
                 cause = "needs per_call, and the lowest and highest of two digits, like [1, 7]"
                 raise BadKey((*key, "times_next_digits"), cause)
-        if not self.covers(rate):
+        if not for_calls:
             if rate.provider_prices:
                 raise BadKey((*key, "provider_prices"), "is for calls; use provider_sms_prices")
             countries_at(rate.countries, self._plan, (*key, "countries"))

@@ -6,6 +6,7 @@ from functools import cache
 from typing import TypeVar
 
 import msgspec
+from msgspec import Struct
 from msgspec.structs import replace
 
 from rater.numbering import CallClass, Plan, followed_country, known_countries
@@ -13,11 +14,21 @@ from rater.tariff.extras import check_index, read_data, read_fair_use, read_fees
 from rater.tariff.model import Overlap, PrefixTable, Prices, Tables, TariffVersion
 from rater.tariff.price import assumed
 from rater.tariff.pricing import MessagePricing, Pricing
-from rater.tariff.schema import BadKey, Header, Terms, countries_at, money_at
+from rater.tariff.schema import BadKey, Header, Rate, Terms, countries_at, money_at
 
 OTHER_COUNTRIES = "other countries"
 
 _Subject = TypeVar("_Subject", bound=str)
+
+
+class PricedRate(Struct, frozen=True):
+    """Kept from one version for the next, which mostly has the same rates."""
+
+    source: object
+    prices: Prices
+    by_prefix: list[tuple[str, Prices]]
+    by_provider: list[tuple[str, Prices]]
+    countries: list[str]
 
 
 def build_version(
@@ -28,15 +39,14 @@ def build_version(
     timezone: tzinfo,
     span: tuple[float, float],
     legal_cutoff: bool,
+    priced: dict[str, PricedRate],
 ) -> TariffVersion:
     for code in terms.service_codes:
         if not (code.isascii() and code.isdigit()) or code.startswith(plan.rules.national_prefix):
             raise BadKey(("service_codes",), f"{code[:40]!r} is not a code of bare digits")
     pricing = Pricing(header, terms, plan, legal_cutoff)
-    for name, rate in terms.rates.items():
-        pricing.check(name, rate)
     check_index(terms)
-    calls = _tables(pricing, terms, plan)
+    calls = _tables(pricing, terms, plan, priced)
     monthly_fee = money_at(terms.monthly_fee, ("monthly_fee",))
     return TariffVersion(
         tariff_id=tariff_id,
@@ -52,7 +62,7 @@ def build_version(
         overlaps=calls.overlaps,
         terms=terms,
         message_tables=cache(
-            lambda: _tables(MessagePricing(header, terms, plan, legal_cutoff), terms, plan)
+            lambda: _tables(MessagePricing(header, terms, plan, legal_cutoff), terms, plan, {})
         ),
         monthly_fee=monthly_fee,
         fees=read_fees(terms),
@@ -62,21 +72,21 @@ def build_version(
     )
 
 
-def _tables(pricing: Pricing, terms: Terms, plan: Plan) -> Tables:
+def _tables(pricing: Pricing, terms: Terms, plan: Plan, priced: dict[str, PricedRate]) -> Tables:
     by_prefix: dict[str, Prices] = {}
     by_provider: dict[str, Prices] = {}
     listed: dict[str, Prices] = {}
     by_class: dict[CallClass, Prices] = {}
     overlaps: list[Overlap] = []
     for name, rate in terms.rates.items():
-        if not pricing.covers(rate):
+        if (found := _priced(pricing, name, rate, plan, priced)) is None:
             continue
-        prices = pricing.prices(name, rate)
-        for prefix, prefix_prices in pricing.by_prefix(name, rate, prices):
+        prices = found.prices
+        for prefix, prefix_prices in found.by_prefix:
             _claim(by_prefix, prefix, prefix_prices, overlaps)
-        for prefix, prefix_prices in pricing.by_provider(name, rate, prices):
+        for prefix, prefix_prices in found.by_provider:
             _claim(by_provider, prefix, prefix_prices, overlaps)
-        for country in countries_at(rate.countries, plan, ("rates", name, "countries")):
+        for country in found.countries:
             _claim(listed, country, prices, overlaps)
         if rate.other_countries:
             _claim(listed, OTHER_COUNTRIES, prices, overlaps)
@@ -86,6 +96,25 @@ def _tables(pricing: Pricing, terms: Terms, plan: Plan) -> Tables:
     always_fixed = countries_at(terms.always_fixed, plan, ("always_fixed",))
     by_country = _every_country(listed, frozenset(always_fixed), plan)
     return Tables(PrefixTable(by_prefix), by_country, by_class, tuple(overlaps))
+
+
+def _priced(
+    pricing: Pricing, name: str, rate: Rate, plan: Plan, priced: dict[str, PricedRate]
+) -> PricedRate | None:
+    source = (rate, pricing.basis)
+    if name not in priced or priced[name].source != source:
+        pricing.check(name, rate)
+        if not pricing.covers(rate):
+            return None
+        prices = pricing.prices(name, rate)
+        priced[name] = PricedRate(
+            source,
+            prices,
+            list(pricing.by_prefix(name, rate, prices)),
+            list(pricing.by_provider(name, rate, prices)),
+            countries_at(rate.countries, plan, ("rates", name, "countries")),
+        )
+    return priced[name]
 
 
 def _claim(

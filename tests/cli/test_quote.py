@@ -42,3 +42,47 @@ def test_the_legal_cutoff_setting(quote, monkeypatch):
 )
 def test_a_refusal_exits_with_1_and_the_reason(quote, line, reason):
     assert reason in quote(line, status=1)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("06641234567 --sms", {"service": "sms", "parts": 1, "cost": "0.0390", "class": "mobile"}),
+        ("06641234567 --sms 3 --allowance 1", {"allowance_used": 1, "cost": "0.0780"}),
+        ("--sms 3 06641234567", {"parts": 3, "billed_seconds": 0}),
+        (f"06641234567 --sms --text {'ж' * 71}", {"parts": 2}),
+        ("--data 1", {"bytes": 1, "billed_kb": 8, "cost": "0.0000", "class": None}),
+        ("--data 5MB --data-used 20GB --roaming de", {"roaming": "DE", "cost": "3.9000"}),
+        ("--incoming 120 --roaming DE", {"service": "incoming", "seconds": 120, "cost": "0.0000"}),
+        ("06641234567 --incoming", {"seconds": 60}),
+        ("+4930123456 61 --roaming FR", {"billed_seconds": 120, "cost": "0.0780"}),
+    ],
+)
+def test_other_services(quote, line, expected):
+    result = json.loads(quote(f"yesss-complete-xxl {line} --json"))
+    assert expected.items() <= result.items()
+
+
+def test_data_is_explained(quote):
+    words = quote("yesss-complete-xxl --data 1.5GB --data-used 20GB")
+    assert "2 refills of 1 GB at 3.9000 EUR" in words
+    assert words.endswith("Cost: 7.8000 EUR.\n")
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        ("", "give the number"),
+        ("112 soon", "whole number of seconds"),
+        ("112 --sms --incoming", "only one of"),
+        ("112 --data 1", "takes no number"),
+        ("112 --data-used 1", "go with --data"),
+        ("112 --sms 0", "between 1 and 255"),
+        ("112 --sms 2 --text hello", "not both"),
+        ("--data lots", "not a size"),
+        ("112 --roaming Mars", "not a country"),
+        ("--data 1 --eu-data-used 8GB --roaming DE --at 2021-07-01", "per_gb"),
+    ],
+)
+def test_other_services_refused(quote, line, reason):
+    assert reason in quote(f"yesss-complete-xxl {line}", status=1)

@@ -74,3 +74,30 @@ def test_the_manuals_examples_pass_the_check(folder):
         (folder / name).write_text(text, "utf-8")
     result = run("check")
     assert result.exit_code == 0, result.stdout
+
+
+def test_show_has_data_roaming_and_fees():
+    words = run("show", "yesss-complete-xxl", "--at", "2021-06-01").stdout
+    for pattern in (
+        r"monthly fee +13.79",
+        r"data +20 GB, in blocks of 8 KB, then refills of 1 GB at 3.90",
+        r"EU share +7.7 GB",
+        r"national +0.039/min, 0.039/SMS",
+        r"5 +4.00/min +2.40/min +0.84/SMS +0.99/100 KB +not set",
+        r"invoice-copy +2 +Invoice copy",
+    ):
+        assert re.search(pattern, words), pattern
+
+
+def test_index_explains_and_then_writes_a_version(folder):
+    command = ("index", "befunkt-unlimited", "2023=100", "2024=103")
+    words = run(*command, "--dry-run").stdout
+    assert "103 against 100 is +3.00 %" in words
+    assert "From 2025-04-01, the fee of 22.99 +3.00 % is 23.68" in words
+    assert "No fee changes" in run(*command[:3], "2024=101").stdout
+    assert not list(folder.iterdir())
+    result = json.loads(run(*command, "--on", "2025-05-01", "--at-most", "2", "--json").stdout)
+    assert (result["on"], result["contracts"][0]["new_fee"]) == ("2025-05-01", "23.45")
+    for day, fee in (("2025-04-30", "22.99"), ("2025-05-01", "23.45")):
+        shown = json.loads(run("show", "befunkt-unlimited", "--at", day, "--json").stdout)
+        assert shown["monthly_fee"] == fee

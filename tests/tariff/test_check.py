@@ -64,3 +64,16 @@ def test_a_fault_in_a_later_version_names_it(folder):
     folder.write(f"{BEFUNKT}.d/a.toml", later)
     [error] = [f for f in check_tariff(folder.get(BEFUNKT)) if f.level == "error"]
     assert error.version.startswith("2030-01-01+")
+
+
+def test_what_the_operator_has_yet_to_supply(folder):
+    assert "roaming in the EU has no price" in found(folder.get(BEFUNKT), "warning")
+    folder.write(f"{YESSS}.d/a.toml", 'roaming.zones.2.countries = ["CH"]\nfair_use.per_sms = "0"')
+    warnings = found(folder.get(YESSS), "warning")
+    assert "with no countries, so use there is held: 1 3 4 5" in warnings
+    assert "fair_use lacks per_minute, per_incoming_minute, per_gb" in warnings
+
+
+def test_an_sms_over_a_legal_ceiling(folder):
+    folder.write(f"{YESSS}.d/a.toml", 'rates.0810.per_sms = "0.11"')
+    assert "0.1100 an SMS for +43810" in found(folder.get(YESSS), "error")

@@ -130,6 +130,22 @@ def test_an_operator_amends_a_shipped_tariff(folder):
         ('rates.national.prefixes = ["09x0"]', "rates.national.prefixes: '09x0' is not a prefix"),
         ("rates.national.from_allowance = true", "rates.national.from_allowance: .* no allowance"),
         ('rates.new.prefixes = ["+49"]', "rates.new: needs per_minute or per_call"),
+        ('rates.national.per_sms = "x"', "rates.national.per_sms: 'x' is not an amount"),
+        ('rates.s = { prefixes = ["49"], per_sms = "1" }', "rates.s.prefixes: '49' starts no"),
+        ('rates.national.provider_sms_prices.01 = "1"', ".*provider_sms_prices: needs per_sms"),
+        ("monthly_fee = 9.99", "monthly_fee: write it in quotes"),
+        ('fees.copy.name = "Copy"', "fees.copy.amount: this key is missing"),
+        ("data.refill_gb = 1", "data.refill_gb: needs refill_price"),
+        ("data = { unlimited = true, included_gb = 1 }", "data.unlimited: cannot go with"),
+        ("data.block_kb = 0", "data.block_kb: expected `int` >= 1"),
+        ('data.eu_wholesale_per_gb.soon = "1"', ".*gb.soon: write a date"),
+        ('data.eu_wholesale_per_gb.2026-01-01 = "0"', ".*2026-01-01: must be more than 0"),
+        ('roaming.zones.1.countries = ["UK"]', "roaming.zones.1.countries: 'UK' is not"),
+        ("roaming.zones.1.per_sms = 1", "roaming.zones.1.per_sms: write it in quotes"),
+        ("roaming.zones.eu = {}", "roaming.zones.eu: this name is kept"),
+        ('[roaming.zones]\n1.countries = ["CH"]\n2.countries = ["CH"]', ".*CH is in .* 1 too"),
+        ('fair_use.per_gb = "-1"', "fair_use.per_gb: .* negative"),
+        ('index.fees.x = "1"', "index.fees.x: write a year"),
         ("rates = 5", "rates: expected"),
         ("format = 2", "format: this release reads only format = 1"),
         ('name = ""', "name: expected .str. of length >= 1"),
@@ -192,3 +208,17 @@ def test_reload_takes_good_changes_and_keeps_the_old_form_of_a_bad_file(folder):
     assert catalog.get("own").name == "New"
     assert catalog.sources() == [folder.path / "own.toml", folder.path / "own.d/name.toml"]
     assert catalog.ids() == ["befunkt-unlimited", MAGENTA, "own", "yesss-complete-xxl"]
+
+
+def test_a_shipped_file_is_the_same_from_the_cache(folder, tmp_path, monkeypatch):
+    def terms(cache_dir):
+        tariff = Catalog(folder.path, cache_dir=cache_dir).get("yesss-complete-xxl")
+        return [(version.label, version.terms) for version in tariff.versions]
+
+    expected = terms(None)
+    assert terms(tmp_path / "cache") == expected
+    [cached] = (tmp_path / "cache").iterdir()
+    cached.write_bytes(cached.read_bytes()[:-9])
+    assert terms(tmp_path / "cache") == expected
+    monkeypatch.delattr("rater.tariff.catalog.read_toml")
+    assert terms(tmp_path / "cache") == expected

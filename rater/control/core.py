@@ -21,7 +21,7 @@ class Core:
         self.settings = settings
         self.books = Books(link)
         self.trace = trace
-        self.catalog = Catalog(settings.tariff_path, settings.legal_cutoff)
+        self.catalog = Catalog(settings.tariff_path, settings.legal_cutoff, settings.cache_path)
         self.on_alert: Callable[[Entry], object] = lambda entry: None
         self.plan = load_plan(settings.numbering_plan)
 

@@ -127,7 +127,11 @@ def test_a_damaged_backup_changes_nothing(backup, install, archive_url, tmp_path
     whole, target, damaged = backup.read_bytes(), install(archive_url=archive_url), tmp_path / "bad"
     with zipfile.ZipFile(backup) as source:
         members = {name: source.read(name) for name in source.namelist()}
-        middles = [item.header_offset + 60 + item.compress_size // 2 for item in source.infolist()]
+        middles = [
+            item.header_offset + 60 + item.compress_size // 2
+            for item in source.infolist()
+            if item.file_size
+        ]
 
     def refused(cause):
         with pytest.raises(RaterError, match=cause):

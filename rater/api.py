@@ -15,6 +15,7 @@ from rater.rating import Charge, explain, rate
 from rater.rating.data import rate_data
 from rater.rating.messages import count_parts
 from rater.rating.sizes import KB, MAX_BYTES, parse_size
+from rater.rating.stretches import at_answer
 from rater.settings import load_settings
 from rater.tariff import Catalog, Price, Tariff, TariffVersion
 from rater.times import parse_time
@@ -177,13 +178,16 @@ class Quoter:
             raise RaterError(_ALLOWANCE_RANGE)
         seconds = math.ceil(seconds)
         tariff = self.tariff
-        version = tariff.version_at(time.time() if at is None else self._moment(at))
+        moment = time.time() if at is None else self._moment(at)
+        version = tariff.version_at(moment)
         destination = version.classify(number, area_code)
         if roaming:
             roaming = _visited(version, roaming)
             price = version.price_of("call", destination, roaming)
         else:
             price = version.price_for(destination)
+        if price.by_time:
+            price = at_answer(version, price, moment, seconds)
         charge = rate(price, seconds, allowance)
         return Quote(tariff, version, number, seconds, destination, price, charge, "call", roaming)
 

@@ -21,12 +21,12 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_TOML_BYTES:
         raise RaterError(f"{path}: larger than the limit of {MAX_TOML_BYTES // 2**20} MiB")
     try:
-        return tomllib.loads(_decode(raw))
+        return tomllib.loads(decode_text(raw))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise RaterError(f"{path}: {error}") from error
 
 
-def _decode(raw: bytes) -> str:
+def decode_text(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
     try:

@@ -171,7 +171,7 @@ def _read(catalog: Catalog, name: str) -> Tariff:
         beside = Catalog(folder.parent, catalog.legal_cutoff)
         if folder.stem in beside.ids():
             return beside.get(folder.stem)
-    return read_tariff(path.stem, [path], catalog.legal_cutoff)
+    return read_tariff(path.stem, [path], catalog.files_of, catalog.legal_cutoff)
 
 
 def _summary(tariff: Tariff) -> dict[str, object]:

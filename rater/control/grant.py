@@ -47,5 +47,5 @@ def slice_end(offers: Sequence[Offer], seconds: int, ceiling: int) -> int:
     ends = []
     for price in (offer.price for offer in offers):
         billed = rate(price, seconds).billed_seconds
-        ends.append(billed if price.per_minute or price.unit_seconds else ceiling)
+        ends.append(billed if price.dearest_minute or price.unit_seconds else ceiling)
     return min(ceiling, *ends)

@@ -10,9 +10,10 @@ from rater.control.core import Core
 from rater.errors import NoPrice, RaterError
 from rater.numbering import Destination
 from rater.rating import period_at
+from rater.rating.stretches import split_by_time, timeline_for
 from rater.store.holds import Offer, Ticket
 from rater.store.records import Cdr, Outcome, Terms
-from rater.tariff import Tariff, TariffVersion
+from rater.tariff import Price, Tariff, TariffVersion
 
 # A call is priced by the version in force at its answer, which may be this far off.
 _LONGEST_RINGING = 900
@@ -52,11 +53,13 @@ def issue_ticket(
         roaming = attempt.roaming and version.check_country(attempt.roaming)
     except RaterError as error:
         raise NoPrice(str(error)) from None
-    offers = [_offer(version, service, destination, roaming)]
+    ceiling, reason = terms.max_call_seconds or core.settings.max_call_seconds, "max_duration"
+    priced = None if service == "incoming" else destination
+    offers = [_offer(version, version.price_of(service, priced, roaming), now, ceiling)]
     if version.ends_at < now + _LONGEST_RINGING:
         with suppress(NoPrice):
-            offers.append(_offer(tariff.version_at(version.ends_at), service, destination, roaming))
-    ceiling, reason = terms.max_call_seconds or core.settings.max_call_seconds, "max_duration"
+            version = tariff.version_at(version.ends_at)
+            offers.append(_offer(version, version.price_of(service, priced, roaming), now, ceiling))
     for offer in offers:
         if offer.price.cutoff_seconds and offer.price.cutoff_seconds <= ceiling:
             ceiling, reason = offer.price.cutoff_seconds, "premium_cutoff"
@@ -79,11 +82,12 @@ def issue_ticket(
     )
 
 
-def _offer(version: TariffVersion, service: str, destination: Destination, roaming: str) -> Offer:
-    price = version.price_of(service, None if service == "incoming" else destination, roaming)
+def _offer(version: TariffVersion, price: Price, now: float, ceiling: int) -> Offer:
     if len(price.rule) + len(price.zone) > _LONGEST_NAME:
         price = replace(price, rule=price.rule[:_LONGEST_NAME], zone=price.zone[:_LONGEST_NAME])
-    return Offer(version.starts_at, version.label, version.allowance_units, price)
+    timeline = timeline_for(version, price, now, _LONGEST_RINGING + ceiling)
+    price = split_by_time(price, timeline, now, slack=_LONGEST_RINGING)
+    return Offer(version.starts_at, version.label, version.allowance_units, price, timeline)
 
 
 def period_of(ticket: Ticket, moment: float) -> str:

@@ -3,9 +3,12 @@
 Until the one rounding at the end, amounts are kept times 60, which makes them exact.
 """
 
+from bisect import bisect_right
+
 from msgspec import Struct
 
 from rater.money import TEN_THOUSANDTH
+from rater.rating.stretches import paid_stretches
 from rater.tariff.price import Price
 
 _QUANTUM = 60 * TEN_THOUSANDTH
@@ -35,7 +38,13 @@ def rate(price: Price, seconds: int, units_available: int = 0) -> Charge:
     if units_available > 0 and price.unit_seconds:
         units = min(units_available, -(-billed // price.unit_seconds))
         paid = max(0, billed - units * price.unit_seconds)
-    exact = price.per_call * 60 + price.per_minute * paid
+    exact = price.per_call * 60
+    if price.stretches:
+        exact += sum(
+            amount * length for _, amount, length in paid_stretches(price, billed - paid, billed)
+        )
+    else:
+        exact += price.per_minute * paid
     if 0 < exact < price.minimum * 60:
         exact = price.minimum * 60
     return Charge(billed, units, (exact + _HALF_QUANTUM) // _QUANTUM * TEN_THOUSANDTH)
@@ -52,6 +61,8 @@ def longest_affordable(price: Price, money: int | None, units: int, ceiling: int
     money = max(0, money)
     if rate(price, longest, units).cost <= money:
         return longest
+    if price.stretches:
+        return bisect_right(range(1, longest), money, key=lambda n: rate(price, n, units).cost)
     # The largest exact amount that still rounds to `money` or less.
     budget = money // TEN_THOUSANDTH * _QUANTUM + _HALF_QUANTUM - 1
     if budget < price.minimum * 60:

@@ -7,6 +7,7 @@ from msgspec import Struct
 from rater.errors import RaterError
 from rater.numbering import Destination
 from rater.rating.charge import rate
+from rater.rating.stretches import at_answer
 from rater.tariff import Price, Tariff
 
 SERVICES = ("call", "incoming", "sms", "data", "presence")
@@ -61,6 +62,7 @@ def rate_usage(tariff: Tariff, usage: Usage, used: Mapping[str, int], area_code:
         )
     destination = None if service == "incoming" else version.classify(usage.number, area_code)
     price = version.price_of(service, destination, usage.roaming)
+    price = at_answer(version, price, usage.at, usage.quantity)
     charge = rate(price, usage.quantity, version.allowance_units - used.get("units", 0))
     return Rated(
         version.label, destination, price, charge.billed_seconds, charge.units, charge.cost

@@ -1,7 +1,10 @@
 """A charge's steps in words."""
 
+from msgspec.structs import replace
+
 from rater.money import TEN_THOUSANDTH, divide, format_money
 from rater.rating.charge import Charge
+from rater.rating.stretches import paid_stretches
 from rater.tariff.price import ASSUMED, ESTIMATED, Price
 
 _FLAG_WORDS = {
@@ -22,15 +25,22 @@ def explain(price: Price, seconds: int, charge: Charge, currency: str) -> list[s
         steps.append(f"Such a call is cut off after {price.cutoff_seconds} s.")
     if seconds <= 0:
         steps.append("An unanswered call costs nothing.")
-    elif price.per_minute:
+    elif price.dearest_minute:
         steps += _time_steps(price, seconds, charge, currency)
-    unraised = divide(price.per_call * 60 + price.per_minute * _paid_seconds(price, charge), 60)
+    by_time = sum(amount * seconds for _, amount, seconds in _paid(price, charge))
+    unraised = divide(price.per_call * 60 + by_time, 60)
     if charge.cost > unraised:
         steps.append(f"The minimum charge of {amount_words(price.minimum, currency)} applies.")
     return [*steps, f"Cost: {amount_words(charge.cost, currency)}."]
 
 
 def describe_price(price: Price, currency: str) -> str:
+    if price.by_time:
+        times = [
+            (amount, f"at {name}") for name, amount in price.by_time if amount != price.per_minute
+        ]
+        listed = (f"{amount_words(amount, currency)} {when}" for amount, when in times)
+        return ", ".join([describe_price(replace(price, by_time=()), currency), *listed])
     parts = [(price.per_minute, "a minute"), (price.per_call, "a call")]
     if price.is_message:
         parts = [(price.per_minute // 60, "an SMS")]
@@ -68,12 +78,20 @@ def _time_steps(price: Price, seconds: int, charge: Charge, currency: str) -> li
         steps.append(f"The allowance covers {billed - paid} s with {units}.")
     elif price.unit_seconds:
         steps.append("The allowance would cover this call, but none is left.")
-    if paid:
-        product = amount_words(divide(price.per_minute * paid, 60), currency)
+    for name, amount, length in _paid(price, charge):
+        product = amount_words(divide(amount * length, 60), currency)
+        when = f" ({name})" if name else ""
         steps.append(
-            f"{paid} s at {amount_words(price.per_minute, currency)} a minute are {product}."
+            f"{length} s at {amount_words(amount, currency)} a minute{when} are {product}."
         )
     return steps
+
+
+def _paid(price: Price, charge: Charge) -> list[tuple[str, int, int]]:
+    billed, paid = charge.billed_seconds, _paid_seconds(price, charge)
+    if price.stretches:
+        return list(paid_stretches(price, billed - paid, billed))
+    return [("", price.per_minute, paid)] if paid else []
 
 
 def _paid_seconds(price: Price, charge: Charge) -> int:

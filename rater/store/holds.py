@@ -5,9 +5,12 @@ from base64 import urlsafe_b64decode, urlsafe_b64encode
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from rater.errors import RaterError
+from rater.rating.stretches import split_by_time
 from rater.tariff import Price
+from rater.tariff.timetable import Timeline
 
 
 class Offer(Struct, frozen=True, array_like=True):
@@ -16,7 +19,8 @@ class Offer(Struct, frozen=True, array_like=True):
     starts_at: float
     version: str
     allowance: int
-    price: Price
+    price: Price  # if it changes with the time of day, the most that the call can cost
+    timeline: Timeline = ()
 
 
 class Ticket(Struct, frozen=True, array_like=True):
@@ -47,7 +51,11 @@ class Ticket(Struct, frozen=True, array_like=True):
     roaming: str = ""
 
     def offer_at(self, moment: float) -> Offer:
-        return self.offers[-1] if moment >= self.offers[-1].starts_at else self.offers[0]
+        """For a call that is answered then."""
+        offer = self.offers[-1] if moment >= self.offers[-1].starts_at else self.offers[0]
+        if offer.timeline:
+            return replace(offer, price=split_by_time(offer.price, offer.timeline, moment))
+        return offer
 
     def encode(self) -> str:
         return urlsafe_b64encode(msgspec.msgpack.encode(self)).rstrip(b"=").decode()

@@ -51,7 +51,8 @@ class Catalog:
     def sources(self) -> list[Path]:
         """The operator's own files."""
         overlays = [path for path in _entries(self.folder) if path.suffix == ".d"]
-        return [path for folder in (self.folder, *overlays) for path in _toml_files(folder)]
+        decks = [path for folder in overlays for path in _entries(folder) if path.suffix == ".csv"]
+        return [path for folder in (self.folder, *overlays) for path in _toml_files(folder)] + decks
 
     def files_of(self, id: str) -> list[Path]:
         """The tariff's file, then those laid over it. An own file replaces a shipped one."""
@@ -63,7 +64,7 @@ class Catalog:
         raise TariffError(f"there is no tariff {id!r}; there are {', '.join(self.ids())}")
 
     def _read(self, id: str) -> Tariff:
-        return read_tariff(id, self.files_of(id), self.legal_cutoff, self._parse)
+        return read_tariff(id, self.files_of(id), self.files_of, self.legal_cutoff, self._parse)
 
     def _parse(self, path: Path) -> dict[str, Any]:
         if self._cache_dir is None or path.parent != SHIPPED:

@@ -11,6 +11,7 @@ from rater.money import format_money, parse_money
 from rater.numbering import CallClass, Plan, known_countries
 from rater.numbering.schema import Ceiling, expand, positions
 from rater.numbering.world import additions
+from rater.tariff.deck import EXACT
 from rater.tariff.extras import EU
 from rater.tariff.model import Tariff, TariffVersion
 from rater.tariff.price import Price
@@ -89,7 +90,10 @@ def _countries_priced_by_prefix(version: TariffVersion) -> frozenset[str]:
             samples[region] = phonenumbers.format_number(
                 example, phonenumbers.PhoneNumberFormat.E164
             )
-    return frozenset(name for name, number in samples.items() if version.by_prefix.find(number))
+    tables = [version.by_prefix.find, *([version.deck.find] if version.deck else [])]
+    return frozenset(
+        name for name, number in samples.items() if any(find(number) for find in tables)
+    )
 
 
 def _unpriced_ranges(version: TariffVersion) -> _Found:
@@ -126,11 +130,15 @@ def _over_ceilings(tariff: Tariff, version: TariffVersion) -> _Found:
             yield "warning", f"the legal ceilings are in {law.currency}, so they are not checked"
         return
     excess: dict[tuple[str, str], list[tuple[str, int, int]]] = {}
-    tables = {"call": version.by_prefix, "sms": version.message_tables().by_prefix}
+    in_deck = [key.removesuffix(EXACT) for key in version.deck.entries()] if version.deck else []
+    tables = {
+        "call": [*version.by_prefix.entries, *in_deck],
+        "sms": list(version.message_tables().by_prefix.entries),
+    }
     for ceiling in law.ceilings:
         for start in map(tariff.plan.normalise_prefix, ceiling.prefixes):
             for service, table in tables.items():
-                for prefix in (start, *(p for p in table.entries if p.startswith(start))):
+                for prefix in (start, *(p for p in table if p.startswith(start))):
                     sample = _sample(tariff.plan, prefix)
                     price = _price(version, sample, service)
                     for unit, amount, limit in _limits(ceiling, price, sample[len(start) :]):
@@ -160,7 +168,7 @@ def _limits(
             yield "an SMS", price.per_minute // 60, parse_money(limit) * times
         return
     if ceiling.per_minute is not None:
-        yield "a minute", price.per_minute, parse_money(ceiling.per_minute)
+        yield "a minute", price.dearest_minute, parse_money(ceiling.per_minute)
     if ceiling.per_call is not None and times:
         yield "a call", price.per_call, parse_money(ceiling.per_call) * times
 

@@ -38,6 +38,11 @@ def fields(version: TariffVersion, moment: float) -> Iterator[tuple[str, str]]:
             f"{rule.seconds_below} s below {rule.threshold} a minute gross, "
             f"{rule.seconds_at} s at it, {rule.seconds_above} s above",
         )
+    if version.deck:
+        yield "deck", f"{len(version.deck.entries()):,} prefixes in {', '.join(terms.decks)}"
+    for name, time in terms.times.items():
+        yield f"time {name}", f"{' '.join(time.days) or 'daily'}, {time.start} to {time.until}"
+    yield "holidays", " ".join(filter(None, [terms.public_holidays, *map(str, terms.holidays)]))
     yield "always fixed", " ".join(terms.always_fixed)
 
 
@@ -92,7 +97,9 @@ def _amounts(rate: Rate) -> str:
     times = f" × digits {digits[0]:02d}–{digits[1]:02d}" if digits else ""
     parts = [
         rate.per_minute and f"{rate.per_minute}/min",
+        *(f"{name} {amount}/min" for name, amount in rate.per_minute_at.items()),
         rate.mobile_per_minute and f"mobile {rate.mobile_per_minute}/min",
+        *(f"mobile {name} {amount}/min" for name, amount in rate.mobile_per_minute_at.items()),
         rate.per_call and f"{rate.per_call}/call",
         rate.per_sms and f"{rate.per_sms}/SMS",
     ]

@@ -1,59 +1,47 @@
-"""Reads a tariff from its file and the files laid over it."""
+"""Reads a tariff from its file, the files laid over it and the tariff that it extends."""
 
 import math
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo
 
-from rater.errors import RaterError, TariffError
+from rater.errors import RaterError
 from rater.numbering import Plan, load_plan
+from rater.tariff.layers import Generation, Merged, Table, located, merged_on, read_generations
 from rater.tariff.model import Tariff
-from rater.tariff.schema import FORMAT, BadKey, Header, Key, Terms, convert, read_terms
-from rater.tariff.version import PricedRate, build_version
+from rater.tariff.schema import FORMAT, BadKey, Header, Terms, convert, read_terms
+from rater.tariff.version import Builder
 from rater.textfile import read_toml
-
-_Table = dict[str, Any]
-_Layer = tuple[str, _Table]
-"""Where some keys were written, and the keys."""
 
 
 def read_tariff(
     tariff_id: str,
     paths: Sequence[Path],
+    files_of: Callable[[str], list[Path]],
     legal_cutoff: bool = False,
-    read: Callable[[Path], _Table] = read_toml,
+    read: Callable[[Path], Table] = read_toml,
 ) -> Tariff:
-    """The first path is the tariff, and the others are merged over it in order."""
+    """The first path is the tariff, and the others are merged over it in order.
+
+    `files_of` finds the files of a tariff that it extends.
+    """
+    generations = read_generations(paths, read, files_of)
     try:
-        files = [(str(path), read(path)) for path in paths]
-    except RaterError as error:
-        raise TariffError(str(error)) from None
-    layers: list[_Layer] = []
-    try:
-        header, plan, timezone = _read_header(files, paths)
-        changes = _dated_changes(files)
-        layers += [(place, _without_header(values)) for place, values in files]
-        steps = [(_read_terms(layers), len(layers))]
-        for day in sorted(changes):
-            layers += changes[day]
-            if day <= steps[0][0].valid_from:
-                raise BadKey(("valid_from",), f"must be later than {steps[0][0].valid_from}")
-            steps.append((_read_terms(layers), len(layers)))
+        header, plan, timezone = _read_header(generations)
     except BadKey as error:
-        raise _located(error, layers or files) from None
-    edges = [datetime.combine(t.valid_from, time(), timezone).timestamp() for t, _ in steps]
-    spans = zip(edges, [*edges[1:], math.inf], strict=True)
+        raise located(error, merged_on(generations, date.min).layers) from None
+    days = _first_days(generations)
+    edges = [datetime.combine(day, time(), timezone).timestamp() for day in days]
+    builder = Builder(tariff_id, header, plan, timezone, legal_cutoff)
     versions = []
-    priced: dict[str, PricedRate] = {}
-    for (terms, depth), span in zip(steps, spans, strict=True):
+    for day, span in zip(days, zip(edges, [*edges[1:], math.inf], strict=True), strict=True):
+        merged = merged_on(generations, day)
+        terms = _terms(merged, merged.values | {"valid_from": day})
         try:
-            versions.append(
-                build_version(tariff_id, header, terms, plan, timezone, span, legal_cutoff, priced)
-            )
+            versions.append(builder.build(terms, span, merged.decks, merged.deck_factor))
         except BadKey as error:
-            raise _located(error, layers[:depth]) from None
+            raise located(error, merged.layers) from None
     return Tariff(
         id=tariff_id,
         name=header.name,
@@ -67,9 +55,38 @@ def read_tariff(
     )
 
 
-def _read_header(files: list[_Layer], paths: Sequence[Path]) -> tuple[Header, Plan, ZoneInfo]:
+def _first_days(generations: Sequence[Generation]) -> list[date]:
+    """Of the versions. What the extended tariff changed before this one began is in its first."""
+    first, later = date.min, set()
+    for depth, generation in enumerate(generations, 1):
+        merged = merged_on(generations[:depth], date.min)
+        dated = {key: merged.values[key] for key in merged.values.keys() & {"valid_from"}}
+        first = _terms(merged, dated | {"rates": {}}).valid_from
+        for day, layer in generation.changes:
+            if day <= first:
+                raise located(BadKey(("valid_from",), f"must be later than {first}"), [layer])
+            later.add(day)
+    return [first, *sorted(day for day in later if day > first)]
+
+
+def _terms(merged: Merged, values: Table) -> Terms:
+    try:
+        terms = read_terms({"rates": {}} | values if merged.decks else values)
+        if not 1971 <= terms.valid_from.year <= 2200:
+            raise BadKey(("valid_from",), "must be between 1971 and 2200")
+    except BadKey as error:
+        raise located(error, merged.layers) from None
+    return terms
+
+
+def _read_header(generations: Sequence[Generation]) -> tuple[Header, Plan, ZoneInfo]:
     fields = Header.__struct_fields__
-    values = {key: table[key] for _, table in files for key in fields if key in table}
+    files = [file for generation in generations for file in generation.files]
+    values = {key: file.values[key] for file in files for key in fields if key in file.values}
+    for key in ("currency", "gross"):
+        inherited = [file.values[key] for file in generations[0].files if key in file.values]
+        if inherited and inherited[-1] != values[key]:
+            raise BadKey((key,), "must be as in the tariff that this one extends")
     if values.get("format", FORMAT) != FORMAT:
         raise BadKey(("format",), f"this release reads only format = {FORMAT}, with no quotes")
     header = convert(values, Header)
@@ -85,66 +102,9 @@ def _read_header(files: list[_Layer], paths: Sequence[Path]) -> tuple[Header, Pl
         raise BadKey(("timezone",), cause) from None
     name = header.numbering_plan
     if name.endswith(".toml"):
-        naming = [p for p, (_, t) in zip(paths, files, strict=True) if "numbering_plan" in t]
+        naming = [file.path for file in files if "numbering_plan" in file.values]
         name = str(naming[-1].parent / name)
     try:
         return header, load_plan(name), timezone
     except (RaterError, ValueError) as error:
         raise BadKey(("numbering_plan",), str(error)) from None
-
-
-def _dated_changes(files: list[_Layer]) -> dict[date, list[_Layer]]:
-    changes: dict[date, list[_Layer]] = {}
-    for place, values in files:
-        entries = values.get("versions", [])
-        if not (isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)):
-            raise TariffError(f"{place}: versions: start each with [[versions]]")
-        for number, entry in enumerate(entries, 1):
-            where = f"{place}: versions[{number}]"
-            if fixed := entry.keys() & Header.__struct_fields__:
-                raise TariffError(f"{where}: {min(fixed)}: a later version cannot change this")
-            try:
-                dated = {key: entry[key] for key in entry.keys() & {"valid_from"}}
-                day = read_terms(dated | {"rates": {}}).valid_from
-            except BadKey as error:
-                raise TariffError(f"{where}: {error}") from None
-            changes.setdefault(day, []).append((where, entry))
-    return changes
-
-
-def _without_header(values: _Table) -> _Table:
-    others = ("versions", *Header.__struct_fields__)
-    return {key: value for key, value in values.items() if key not in others}
-
-
-def _read_terms(layers: list[_Layer]) -> Terms:
-    merged: _Table = {}
-    for _, values in layers:
-        merged = _merge(merged, values)
-    terms = read_terms(merged)
-    if not 1971 <= terms.valid_from.year <= 2200:
-        raise BadKey(("valid_from",), "must be between 1971 and 2200")
-    return terms
-
-
-def _merge(below: _Table, above: _Table) -> _Table:
-    merged = dict(below)
-    for key, value in above.items():
-        both_tables = isinstance(value, dict) and isinstance(below.get(key), dict)
-        merged[key] = _merge(below[key], value) if both_tables else value
-    return merged
-
-
-def _located(error: BadKey, layers: list[_Layer]) -> TariffError:
-    """Blames the last layer that comes closest to the key, or else the tariff's own file."""
-    depth, place = 1, layers[0][0]
-    for candidate, values in layers:
-        if (reached := _depth(values, error.key)) >= depth:
-            depth, place = reached, candidate
-    return TariffError(f"{place}: {error}")
-
-
-def _depth(values: Any, key: Key) -> int:
-    if key and isinstance(values, dict) and key[0] in values:
-        return 1 + _depth(values[key[0]], key[1:])
-    return 0

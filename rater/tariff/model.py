@@ -1,6 +1,7 @@
 """A loaded tariff, ready for lookups."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
@@ -8,20 +9,22 @@ from msgspec import Struct
 from rater.errors import NoPrice, RaterError
 from rater.numbering import CallClass, Destination, Plan, followed_country, known_countries
 from rater.tariff.extras import DataAllowance, DataPlan, FairUse, Fee
-from rater.tariff.price import EMERGENCY_MESSAGE_PRICE, EMERGENCY_PRICE, INCOMING_PRICE, Price
+from rater.tariff.price import (
+    EMERGENCY_MESSAGE_PRICE,
+    EMERGENCY_PRICE,
+    INCOMING_PRICE,
+    Price,
+    Prices,
+)
 from rater.tariff.schema import Terms
+from rater.tariff.timetable import Timetable
 from rater.times import format_time
+
+if TYPE_CHECKING:
+    from rater.tariff.deck import Deck
 
 _EMERGENCY, _PREMIUM = CallClass.EMERGENCY, CallClass.PREMIUM
 _HEAD = 3
-
-
-class Prices(Struct, frozen=True, gc=False):
-    """One rate's price for each kind of number that it can match."""
-
-    fixed: Price
-    mobile: Price
-    premium: Price
 
 
 class Overlap(Struct, frozen=True):
@@ -83,6 +86,9 @@ class TariffVersion(Struct, frozen=True, eq=False):
     fair_use: FairUse | None
     data: DataPlan | None
     roaming_zones: dict[str, str]
+    deck: "Deck | None"
+    """Prices the calls that no rate does."""
+    timetable: Timetable | None
 
     def classify(self, dialled: str, area_code: str = "") -> Destination:
         return self.plan.classify(dialled, area_code, self.service_codes)
@@ -95,6 +101,7 @@ class TariffVersion(Struct, frozen=True, eq=False):
             self.by_prefix.find(destination.number)
             or self.by_country.get(destination.country)
             or self.by_class.get(call_class)
+            or (self.deck.find(destination.number) if self.deck else None)
         )
         if prices is None:
             raise NoPrice(f"{self.tariff_id} has no price for {_described(destination)}")

@@ -23,6 +23,22 @@ class Price(Struct, frozen=True, array_like=True, gc=False):
     flags: tuple[str, ...] = ()
     is_message: bool = False
     """Parts stand for seconds, so `per_minute` is the price of 60 parts."""
+    by_time: tuple[tuple[str, int], ...] = ()
+    """The name and price a minute of each of the tariff's times, the ordinary one first."""
+    stretches: tuple[tuple[int, int], ...] = ()
+    """For one call: from which of its seconds on which entry of `by_time` applies."""
+
+    @property
+    def dearest_minute(self) -> int:
+        return max(amount for _, amount in self.by_time) if self.by_time else self.per_minute
+
+
+class Prices(Struct, frozen=True, gc=False):
+    """One rate's price for each kind of number that it can match."""
+
+    fixed: Price
+    mobile: Price
+    premium: Price
 
 
 EMERGENCY_PRICE = Price("emergency", "Emergency")

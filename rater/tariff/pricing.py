@@ -8,8 +8,7 @@ from rater.errors import InvalidNumber
 from rater.money import divide, parse_money
 from rater.numbering import CallClass, Plan
 from rater.numbering.schema import ForcedDisconnection
-from rater.tariff.model import Prices
-from rater.tariff.price import ASSUMED, ESTIMATED, Price, message_price
+from rater.tariff.price import ASSUMED, ESTIMATED, Price, Prices, message_price
 from rater.tariff.schema import BadKey, Header, Key, Rate, Terms, countries_at, money_at
 
 _MAX_INCREMENT = 3600
@@ -52,7 +51,15 @@ class Pricing:
                 legal = ForcedDisconnection(legal.threshold, least, least, least)
             self._cutoff_rules.append(legal)
         # All of the version that a rate's prices depend on.
-        self.basis = (self._increments, self._minimum, own, terms.allowance, terms.service_codes)
+        self.basis = (
+            self._increments,
+            self._minimum,
+            own,
+            terms.allowance,
+            terms.service_codes,
+            tuple(terms.times),
+        )
+        self.deck_basis = (self._increments, self._minimum, own)
 
     def covers(self, rate: Rate) -> bool:
         return rate.per_minute is not None or rate.per_call is not None
@@ -65,6 +72,12 @@ class Pricing:
             raise BadKey(key, 'needs per_minute or per_call, or per_sms; write "0" if it is free')
         if rate.from_allowance and not self._terms.allowance.units:
             raise BadKey((*key, "from_allowance"), "the tariff has no allowance.units")
+        for field in ("per_minute", "mobile_per_minute"):
+            for time in getattr(rate, f"{field}_at"):
+                if time not in self._terms.times:
+                    raise BadKey((*key, f"{field}_at", time), f"there is no [times.{time}]")
+                if getattr(rate, field) is None:
+                    raise BadKey((*key, f"{field}_at"), f"needs {field}, for all other times")
         if rate.per_sms is not None:
             money_at(rate.per_sms, (*key, "per_sms"))
         elif rate.provider_sms_prices:
@@ -107,11 +120,28 @@ class Pricing:
             unit_seconds=self._terms.allowance.seconds_per_unit if rate.from_allowance else 0,
             flags=_flags(rate),
         )
+        timed = self._with_times(fixed, rate, (*key, "per_minute_at"))
         if rate.mobile_per_minute is None:
-            return self._for_each_kind(fixed, fixed)
+            return self._for_each_kind(timed, timed)
         per_minute = self._amount(rate, rate.mobile_per_minute, (*key, "mobile_per_minute"))
         mobile = replace(fixed, rule=f"{name}.mobile", per_minute=per_minute)
-        return self._for_each_kind(fixed, mobile)
+        return self._for_each_kind(
+            timed, self._with_times(mobile, rate, (*key, "mobile_per_minute_at"))
+        )
+
+    def from_deck(
+        self, zone: str, per_minute: int, per_call: int, increments: tuple[int, int] | None
+    ) -> Prices:
+        first, step = increments or self._increments
+        price = Price("deck", zone, per_minute, per_call, first, step, self._minimum)
+        return self._for_each_kind(price, price)
+
+    def _with_times(self, price: Price, rate: Rate, key: Key) -> Price:
+        if not (given := getattr(rate, key[-1])):
+            return price
+        amounts = {name: self._amount(rate, text, (*key, name)) for name, text in given.items()}
+        names = ("", *self._terms.times)
+        return replace(price, by_time=tuple((n, amounts.get(n, price.per_minute)) for n in names))
 
     def by_prefix(self, name: str, rate: Rate, prices: Prices) -> Iterator[tuple[str, Prices]]:
         key = ("rates", name, "prefixes")
@@ -125,7 +155,7 @@ class Pricing:
 
     def by_provider(self, name: str, rate: Rate, prices: Prices) -> Iterator[tuple[str, Prices]]:
         """Known prices in place of the rate's ceiling, billed in the same way."""
-        known = replace(prices.fixed, rule=f"{name}.provider", flags=())
+        known = replace(prices.fixed, rule=f"{name}.provider", flags=(), by_time=())
         for text, amount in rate.provider_prices.items():
             key = ("rates", name, "provider_prices", text)
             field = "per_call" if rate.per_minute is None else "per_minute"
@@ -142,10 +172,12 @@ class Pricing:
 
     def _for_each_kind(self, fixed: Price, mobile: Price) -> Prices:
         fixed, mobile = _sparing_allowance(fixed), _sparing_allowance(mobile)
-        if not (fixed.per_minute and self._cutoff_rules):
+        if not (fixed.dearest_minute and self._cutoff_rules):
             return Prices(fixed, mobile, fixed)
         gross, vat = self._header.gross, self._header.vat_percent
-        cutoff = min(cutoff_for(rule, fixed.per_minute, gross, vat) for rule in self._cutoff_rules)
+        cutoff = min(
+            cutoff_for(rule, fixed.dearest_minute, gross, vat) for rule in self._cutoff_rules
+        )
         return Prices(fixed, mobile, replace(fixed, cutoff_seconds=cutoff))
 
     def _amount(self, rate: Rate, text: str | None, key: Key) -> int:
@@ -208,7 +240,9 @@ def _flags(rate: Rate) -> tuple[str, ...]:
 
 def _sparing_allowance(price: Price) -> Price:
     """Free minutes take no units."""
-    return price if price.per_minute or not price.unit_seconds else replace(price, unit_seconds=0)
+    return (
+        price if price.dearest_minute or not price.unit_seconds else replace(price, unit_seconds=0)
+    )
 
 
 def read_increments(text: str, key: Key) -> tuple[int, int]:

@@ -60,6 +60,14 @@ class Rate(Section, frozen=True, omit_defaults=True):
     assumed: bool = False
     per_sms: str | None = None
     provider_sms_prices: dict[str, str] = msgspec.field(default_factory=dict)
+    per_minute_at: dict[str, str] = msgspec.field(default_factory=dict)
+    mobile_per_minute_at: dict[str, str] = msgspec.field(default_factory=dict)
+
+
+class Time(Section, frozen=True, omit_defaults=True):
+    days: tuple[str, ...] = ()
+    start: str = msgspec.field(default="00:00", name="from")
+    until: str = "24:00"
 
 
 class Allowance(Section, frozen=True, omit_defaults=True):
@@ -136,6 +144,10 @@ class Terms(Section, frozen=True, omit_defaults=True):
     roaming: Roaming = Roaming()
     fair_use: FairUseTerms | None = None
     index: IndexClause | None = None
+    decks: tuple[str, ...] = ()
+    times: dict[str, Time] = msgspec.field(default_factory=dict)
+    public_holidays: str = ""
+    holidays: tuple[date, ...] = ()
 
 
 def convert(values: Any, section: type[_Section], key: Key = ()) -> _Section:
@@ -152,13 +164,14 @@ def convert(values: Any, section: type[_Section], key: Key = ()) -> _Section:
             cause = 'write it in quotes, like "0.15"'
         elif cause.startswith("Invalid enum value"):
             cause = f"{cause.split(maxsplit=3)[3]} is none of {', '.join(CallClass)}"
-        elif key[-1:] in (("valid_from",), ("adjusted_on",)):
+        elif key[-1:] in (("valid_from",), ("adjusted_on",), ("holidays",)):
             cause = "write a date, like 2026-11-01"
         raise BadKey(key, cause[0].lower() + cause[1:].replace(" | null", "")) from None
 
 
 def read_terms(values: dict[str, Any]) -> Terms:
     values = _with_entries(values, ("rates",), Rate)
+    values = _with_entries(values, ("times",), Time)
     values = _with_entries(values, ("fees",), FeeTerms)
     if isinstance(roaming := values.get("roaming"), dict):
         values = values | {"roaming": _with_entries(roaming, ("roaming", "zones"), RoamingZone)}

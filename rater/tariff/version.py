@@ -2,8 +2,10 @@
 
 import zlib
 from datetime import tzinfo
+from fractions import Fraction
 from functools import cache
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -11,10 +13,11 @@ from msgspec.structs import replace
 
 from rater.numbering import CallClass, Plan, followed_country, known_countries
 from rater.tariff.extras import check_index, read_data, read_fair_use, read_fees, read_roaming_zones
-from rater.tariff.model import Overlap, PrefixTable, Prices, Tables, TariffVersion
-from rater.tariff.price import assumed
+from rater.tariff.model import Overlap, PrefixTable, Tables, TariffVersion
+from rater.tariff.price import Prices, assumed
 from rater.tariff.pricing import MessagePricing, Pricing
 from rater.tariff.schema import BadKey, Header, Rate, Terms, countries_at, money_at
+from rater.tariff.timetable import Timetable
 
 OTHER_COUNTRIES = "other countries"
 
@@ -31,45 +34,59 @@ class PricedRate(Struct, frozen=True):
     countries: list[str]
 
 
-def build_version(
-    tariff_id: str,
-    header: Header,
-    terms: Terms,
-    plan: Plan,
-    timezone: tzinfo,
-    span: tuple[float, float],
-    legal_cutoff: bool,
-    priced: dict[str, PricedRate],
-) -> TariffVersion:
-    for code in terms.service_codes:
-        if not (code.isascii() and code.isdigit()) or code.startswith(plan.rules.national_prefix):
-            raise BadKey(("service_codes",), f"{code[:40]!r} is not a code of bare digits")
-    pricing = Pricing(header, terms, plan, legal_cutoff)
-    check_index(terms)
-    calls = _tables(pricing, terms, plan, priced)
-    monthly_fee = money_at(terms.monthly_fee, ("monthly_fee",))
-    return TariffVersion(
-        tariff_id=tariff_id,
-        label=f"{terms.valid_from}+{_digest(header, terms)}",
-        starts_at=span[0],
-        ends_at=span[1],
-        allowance_units=terms.allowance.units,
-        plan=plan,
-        service_codes=frozenset(terms.service_codes),
-        by_prefix=calls.by_prefix,
-        by_country=calls.by_country,
-        by_class=calls.by_class,
-        overlaps=calls.overlaps,
-        terms=terms,
-        message_tables=cache(
-            lambda: _tables(MessagePricing(header, terms, plan, legal_cutoff), terms, plan, {})
-        ),
-        monthly_fee=monthly_fee,
-        fees=read_fees(terms),
-        fair_use=read_fair_use(terms),
-        data=read_data(header, terms, monthly_fee, timezone),
-        roaming_zones=read_roaming_zones(terms, plan),
-    )
+class Builder:
+    """Builds the versions of one tariff, which share what has not changed."""
+
+    def __init__(
+        self, tariff_id: str, header: Header, plan: Plan, timezone: tzinfo, legal_cutoff: bool
+    ) -> None:
+        self._tariff_id = tariff_id
+        self._setting = (header, plan, timezone, legal_cutoff)
+        self._priced: dict[str, PricedRate] = {}
+        self._deck_files: dict[object, Any] = {}
+
+    def build(
+        self, terms: Terms, span: tuple[float, float], decks: list[Path], deck_factor: Fraction
+    ) -> TariffVersion:
+        header, plan, timezone, legal_cutoff = self._setting
+        for code in terms.service_codes:
+            if not (code.isascii() and code.isdigit()) or code.startswith(
+                plan.rules.national_prefix
+            ):
+                raise BadKey(("service_codes",), f"{code[:40]!r} is not a code of bare digits")
+        pricing = Pricing(header, terms, plan, legal_cutoff)
+        check_index(terms)
+        calls = _tables(pricing, terms, plan, self._priced)
+        deck = None
+        if decks:
+            from rater.tariff.deck import read_deck  # Most tariffs have none.
+
+            deck = read_deck(decks, deck_factor, pricing, self._deck_files)
+        monthly_fee = money_at(terms.monthly_fee, ("monthly_fee",))
+        return TariffVersion(
+            tariff_id=self._tariff_id,
+            label=f"{terms.valid_from}+{_digest(header, terms, deck.digest if deck else None)}",
+            starts_at=span[0],
+            ends_at=span[1],
+            allowance_units=terms.allowance.units,
+            plan=plan,
+            service_codes=frozenset(terms.service_codes),
+            by_prefix=calls.by_prefix,
+            by_country=calls.by_country,
+            by_class=calls.by_class,
+            overlaps=calls.overlaps,
+            terms=terms,
+            message_tables=cache(
+                lambda: _tables(MessagePricing(header, terms, plan, legal_cutoff), terms, plan, {})
+            ),
+            monthly_fee=monthly_fee,
+            fees=read_fees(terms),
+            fair_use=read_fair_use(terms),
+            data=read_data(header, terms, monthly_fee, timezone),
+            roaming_zones=read_roaming_zones(terms, plan),
+            deck=deck,
+            timetable=Timetable(terms, timezone) if terms.times else None,
+        )
 
 
 def _tables(pricing: Pricing, terms: Terms, plan: Plan, priced: dict[str, PricedRate]) -> Tables:
@@ -145,8 +162,8 @@ def _every_country(
     return table
 
 
-def _digest(header: Header, terms: Terms) -> str:
+def _digest(header: Header, terms: Terms, deck: object) -> str:
     # It only has to tell edits apart, and hashlib is slow to import.
     basis = (header.currency, header.gross, header.vat_percent, header.timezone)
-    content = (basis, header.period_start_day, replace(terms, rulings={}))
+    content = (basis, header.period_start_day, replace(terms, rulings={}), deck)
     return f"{zlib.crc32(msgspec.json.encode(content, order='sorted')):08x}"[:6]

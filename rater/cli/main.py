@@ -14,6 +14,7 @@ from rater.cli import (
     rerate,
     subscriber,
     tariff,
+    usage,
 )
 from rater.cli.output import run_app
 
@@ -28,6 +29,7 @@ app.add_typer(tariff.app, name="tariff")
 app.add_typer(subscriber.app, name="subscriber")
 app.add_typer(cdr.app, name="cdr")
 app.add_typer(calls.app, name="calls")
+app.add_typer(usage.app, name="usage")
 app.add_typer(fee.app, name="fee")
 app.command()(invoice.invoice)
 app.command()(rerate.rerate)

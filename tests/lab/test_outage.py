@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from agi.lab.ports import accepts_tcp
 from agi.lab.trunk import Ending
 from agi.lab.waiting import wait_for
 from rater.control.audit import Audit
@@ -139,6 +140,7 @@ def test_without_ami_a_dead_asterisks_call_is_freed_after_its_limit(lab):
 @contextmanager
 def closing_without_a_word(address):
     host, port = address.split(":")
+    wait_for(lambda: not accepts_tcp(int(port)), "the killed server's workers to go")
     with socket.create_server((host, int(port))) as listener:
         listener.settimeout(0.05)
         stop = threading.Event()

@@ -33,6 +33,8 @@ def find_encoding(content: Content) -> str:
             raise FileError(content.name, f"it is {what}")
     declared = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     declared = declared or _unmarked_utf16(head)
+    if content.is_log:
+        return declared or ("utf-8" if _has_utf8(content) else "cp1252")
     encoding = declared or "utf-8"
     line = _first_bad_line(content, encoding)
     if line and not declared and not _has_utf8(content):
@@ -47,7 +49,8 @@ def find_encoding(content: Content) -> str:
 def read_lines(content: Content, encoding: str, progress: Progress | None = None) -> Iterator[str]:
     """Each ends in a line feed, whatever the file has, except perhaps the last."""
     most = limits.ROW_CHARACTERS
-    with io.TextIOWrapper(content.open(progress), encoding) as text:
+    errors = "replace" if content.is_log else "strict"
+    with io.TextIOWrapper(content.open(progress), encoding, errors) as text:
         readline, number = text.readline, 0
         try:
             while line := readline(most + 1):

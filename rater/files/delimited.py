@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 
 from rater.files import limits
-from rater.files.cells import Grid, Record
+from rater.files.cells import Grid, Record, Unreadable
 from rater.files.content import Content, Progress
 from rater.files.decoding import read_lines
 from rater.files.problems import FileError
@@ -28,9 +28,10 @@ def trim(text: str) -> str:
 def csv_grids(content: Content, encoding: str) -> list[Grid]:
     """The file split at each separator that it may have, the likeliest first."""
     csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_CHARACTERS))
+    records = _log_records if content.is_log else _records
     sample = list(islice(filter(str.strip, read_lines(content, encoding)), limits.HEADER_ROWS))
     if sample and (declared := _DECLARATION.fullmatch(sample[0])):
-        return [Grid(partial(_records, content, encoding, declared[1], sample[0]))]
+        return [Grid(partial(records, content, encoding, declared[1], sample[0]))]
     lines = _GUARDING_TAB.sub("", _QUOTED.sub("x", "".join(sample))).splitlines()
 
     def regularity(separator: str) -> int:
@@ -38,7 +39,7 @@ def csv_grids(content: Content, encoding: str) -> list[Grid]:
         return max(counts.values(), default=0)
 
     ranked = sorted(_SEPARATORS, key=regularity, reverse=True)
-    return [Grid(partial(_records, content, encoding, separator, "")) for separator in ranked]
+    return [Grid(partial(records, content, encoding, separator, "")) for separator in ranked]
 
 
 def _records(
@@ -79,6 +80,26 @@ def _records(
             yield start, cells
         start += len(taken)
         taken.clear()
+
+
+def _log_records(
+    content: Content, encoding: str, separator: str, declaration: str, progress: Progress | None
+) -> Iterator[Record]:
+    split = partial(csv.reader, delimiter=separator, skipinitialspace=True, strict=True)
+    for number, line in enumerate(read_lines(content, encoding, progress), 1):
+        if "\0" in line:
+            yield number, [Unreadable("it has zero bytes, as a power cut leaves them")]
+        elif line != declaration:
+            try:
+                [cells] = split([line])
+            except csv.Error:
+                try:
+                    [cells] = split([_without_padding([line], iter(()), separator)])
+                except csv.Error:
+                    yield number, [Unreadable("it is cut off, or a quote is out of place")]
+                    continue
+            if any(cells := [cell.strip(_INVISIBLE) for cell in cells]):
+                yield number, cells
 
 
 def _without_padding(taken: list[str], source: Iterator[str], separator: str) -> str:

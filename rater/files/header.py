@@ -74,9 +74,10 @@ class Matcher:
         taken = {place for places in found.values() for place in places}
         for place, heading in enumerate(headings):
             if heading and place not in taken:
-                keys = self._by_name.get(simplified(heading))
-                bare = without_currency(heading[:_LONGEST_HEADING])
-                for key in keys or self._by_name.get(simplified(bare), ()):
+                name = simplified(heading)
+                if name not in self._by_name:
+                    name = simplified(without_currency(heading[:_LONGEST_HEADING]))
+                for key in self._by_name.get(name, []):
                     found.setdefault(key, []).append(place)
         return found
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from rater.files.cells import Numeric, Unreadable
 from rater.files.content import Content, Progress
@@ -14,13 +15,16 @@ Object = tuple[int, tuple[str, ...], list[str]]
 """Its line, names and values."""
 
 _START = re.compile(r'\s*(?:\{\s*(?:["}]|$)|\[\s*(?:\{|$))')
+_MEMBER = re.compile(r'\s*\{\s*"[^"]+"\s*:')
 _HALF_CHARACTER = re.compile("[\0\ud800-\udfff]")
 # Pairs keep a doubled name, and numbers stay as they were written.
 _decode = json.JSONDecoder(object_pairs_hook=tuple, parse_float=Numeric, parse_int=Numeric).decode
 
 
 def is_json(content: Content, encoding: str) -> bool:
-    return bool(_START.match(next(filter(str.strip, read_lines(content, encoding)), "")))
+    """Also behind a stray first line, so that the error speaks of JSON."""
+    first, second, *_ = *islice(filter(str.strip, read_lines(content, encoding)), 2), "", ""
+    return bool(_START.match(first) or _MEMBER.match(second))
 
 
 def read_objects(

@@ -19,7 +19,7 @@ _ANY_CORE = re.compile(_CORE)
 _CURRENCY = rf"(?:{KNOWN}|[A-Z]{{3}})"
 _AMOUNT = re.compile(
     rf"(?P<sign>[-+−–]?)\s*(?P<before>{_CURRENCY})?\s*(?P<late_sign>[-−–]?)"
-    rf"(?P<core>{_CORE})(?:[eE]-(?P<tenths>[0-9]{{1,2}})|[.,][-–]{{1,2}})?\s*(?P<after>{_CURRENCY})?"
+    rf"(?P<core>{_CORE})(?:[eE](?P<exponent>[-+]?[0-9]{{1,2}})|[.,][-–]{{1,2}})?\s*(?P<after>{_CURRENCY})?"
 )
 _SIMPLE_AMOUNT = re.compile(r"0[.,]([0-9]{1,6})")
 _DOUBTFUL = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -33,6 +33,10 @@ _FORMS = {
 _NOT_DIGIT = re.compile("[^0-9]")
 _EXPONENT = re.compile(r"(-?)([0-9]+)(?:\.([0-9]+))?(?:[eE]([-+]?[0-9]{1,2}))?")
 _SHORTENED = re.compile(r"\+?[0-9]+(?:[.,][0-9]+)?[eE]\+?[0-9]+")
+_DAMAGED = (
+    "is damaged: a spreadsheet shortened it and digits are lost;"
+    " format the column as text and take it from the original again"
+)
 _DIALLED = re.compile(r"[+*#(]*[0-9][0-9*# ()/-]*")
 _DASHES = str.maketrans("\xa0\u2009\u202f\u2010\u2011–", "   ---")
 _SEPARATORS = str.maketrans("", "", " ()/-")
@@ -103,7 +107,8 @@ def parse_digits(text: str) -> str:
         text = text.zfill(text.shown_digits)
     if len(text) <= _LONGEST and text.isdigit() and text.isascii():
         return str(text)
-    _refuse_shortened(text)
+    if _SHORTENED.fullmatch(text):
+        raise RaterError(_DAMAGED)
     text = text.translate(_DASHES)
     if len(text) > _LONGEST or not _DIALLED.fullmatch(text.replace("+ ", "+", 1)):
         raise RaterError("is not a telephone number or prefix")
@@ -128,20 +133,15 @@ def _read(text: str, ask: AskMark, wanted: str) -> tuple[bool, int, int, str]:
         return bool(sign), digits, max(0, decimals), text.currency
     match = _AMOUNT.fullmatch(text)
     if not match or (match["sign"] and match["late_sign"]):
-        _refuse_shortened(text)
         raise RaterError(f"is not {wanted}")
     currencies = {currency_named(name) for name in match.group("before", "after") if name}
     if len(currencies) > 1:
         raise RaterError("names two currencies")
-    whole, fraction = split_number(match["core"], ask)
+    # A number with an exponent has no thousands.
+    own_mark = DecimalMark.COMMA if "," in match["core"] else DecimalMark.POINT
+    whole, fraction = split_number(match["core"], (lambda: own_mark) if match["exponent"] else ask)
     negative = (match["sign"] or match["late_sign"]) not in ("", "+")
-    decimals = len(fraction) + int(match["tenths"] or 0)
+    decimals = len(fraction) - int(match["exponent"] or 0)
+    if decimals < 0:
+        raise RaterError(_DAMAGED)
     return negative, int(whole + fraction), decimals, "".join(currencies)
-
-
-def _refuse_shortened(text: str) -> None:
-    if _SHORTENED.fullmatch(text):
-        raise RaterError(
-            "is damaged: a spreadsheet shortened it and digits are lost;"
-            " format the column as text and take it from the original again"
-        )

@@ -140,7 +140,7 @@ class Row:
     def day(self, key: Key) -> date:
         """A time of day is refused rather than dropped, unless it is midnight."""
         moment = self._datetime(key)
-        if moment.time() != datetime.min.time():  # noqa: DTZ901
+        if moment.time() != datetime.min.time():
             raise self._refusal(key, "has a time of day, but only a date is wanted")
         return moment.date()
 

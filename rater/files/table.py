@@ -182,8 +182,8 @@ class Table:
     def _check_names(self) -> None:
         """JSON Lines has no header, so the names in its first objects stand in for one."""
         rows = list(islice(self._objects(None), limits.HEADER_ROWS))
-        if isinstance(rows[0] if rows else None, FileError):
-            raise rows[0]  # type: ignore[misc]
+        if rows and isinstance(first := rows[0], FileError):
+            raise first
         names = [*self.headings.values(), *self.unused]
         if self._matcher and not self._matcher.fit(names)[0]:
             raise self._matcher.no_header(self.name, 0, names)

@@ -47,7 +47,7 @@ class UsageChecker:
         """
         check_id(usage_id, "usage id")
         account, terms = self._account(subscriber)
-        _check_values(usage)
+        check_values(usage)
         tariff = tariff_at(self._rater.core.catalog, account, usage.at)
         # A record from before the first version is no mistake: it is held until there is a price.
         version = tariff.version_at(max(usage.at, tariff.versions[0].starts_at))
@@ -72,7 +72,7 @@ def check_usage(
     return UsageChecker(rater).check(usage_id, subscriber, usage, timed)
 
 
-def _check_values(usage: Usage) -> None:
+def check_values(usage: Usage) -> None:
     service = usage.service
     if service not in SERVICES:
         raise RaterError(f"{service[:40]!r} is not a type of usage; use {', '.join(SERVICES)}")

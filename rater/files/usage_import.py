@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from datetime import tzinfo
 from functools import partial
 
 import msgspec
@@ -78,9 +79,7 @@ class UsageImport:
 
     def check(self, table: Table, progress: Progress | None = None) -> None:
         """Raises the first errors together. Books nothing."""
-        if "time" not in table.headings and "date" not in table.headings:
-            cause = "no column for time (or Zeit, date); name it with --column time=HEADING"
-            raise FileError(table.name, cause)
+        check_time_column(table)
         for is_new in table.parse(partial(self._take, UsageChecker(self._rater)), progress):
             self.counts.records += 1
             self.counts.new += is_new
@@ -112,7 +111,8 @@ class UsageImport:
         """Whether the record is new."""
         usage_id = row.get("id", partial(check_id, what="usage id"))
         subscriber = row.text("subscriber")
-        usage, is_booked = checker.check(usage_id, subscriber, _read_usage(row, checker))
+        usage = read_usage(row, row.get("subscriber", checker.zone_of))
+        usage, is_booked = checker.check(usage_id, subscriber, usage)
         record = (subscriber, msgspec.json.encode(usage))
         query = "SELECT line, subscriber, usage FROM records WHERE id = ?"
         if earlier := self._waiting.execute(query, (usage_id,)).fetchone():
@@ -139,8 +139,13 @@ def checked_usage(
         raise RaterError(f"the temporary file for the records failed: {error}") from error
 
 
-def _read_usage(row: Row, checker: UsageChecker) -> Usage:
-    zone = row.get("subscriber", checker.zone_of)
+def check_time_column(table: Table) -> None:
+    if "time" not in table.headings and "date" not in table.headings:
+        cause = "no column for time (or Zeit, date); name it with --column time=HEADING"
+        raise FileError(table.name, cause)
+
+
+def read_usage(row: Row, zone: tzinfo) -> Usage:
     service = row.choice("type", _TYPES, f"one of {', '.join(SERVICES)}")
     for key in ("number", "seconds", "parts", "text", "bytes"):
         if key not in _MAY_FILL[service] and row.text(key, "").strip("0:.,-"):

@@ -5,8 +5,10 @@ import typer
 from rater.cli import (
     calls,
     cdr,
+    export,
     fair_use,
     fee,
+    imports,
     invoice,
     operations,
     quote,
@@ -14,6 +16,7 @@ from rater.cli import (
     rerate,
     subscriber,
     tariff,
+    tariff_import,
     usage,
 )
 from rater.cli.output import run_app
@@ -24,7 +27,13 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+subscriber.app.command("import")(imports.subscribers)
+tariff.app.command("import-premium")(imports.premium)
+tariff.app.command("import-on-net")(imports.on_net)
+tariff.app.command("import-roaming-zones")(imports.roaming_zones)
+cdr.app.command()(export.export)
 app.command()(quote.quote)
+tariff.app.add_typer(tariff_import.app)
 app.add_typer(tariff.app, name="tariff")
 app.add_typer(subscriber.app, name="subscriber")
 app.add_typer(cdr.app, name="cdr")

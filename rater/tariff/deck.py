@@ -3,12 +3,14 @@
 import csv
 import io
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 
+from msgspec import Struct
+
 from rater.errors import RaterError, TariffError
-from rater.money import parse_money
+from rater.money import format_money, parse_money
 from rater.tariff.markup import marked_up
 from rater.tariff.price import Prices
 from rater.tariff.pricing import Pricing, read_increments
@@ -18,6 +20,34 @@ COLUMNS = ("prefix", "exact", "zone", "per_minute", "per_call", "increments")
 MAX_BYTES = 256 * 1024 * 1024
 # Ends the key of a row that prices only this very number.
 EXACT = "$"
+
+
+class Entry(Struct, frozen=True, gc=False):
+    """A row without its prefix."""
+
+    zone: str
+    per_minute: int
+    per_call: int
+    increments: str
+
+
+def exact_amount(amount: int) -> str:
+    """All of its decimals, and at least two."""
+    text = format_money(amount, 6)
+    return text[:-4] + text[-4:].rstrip("0")
+
+
+def write_deck(path: Path, entries: Mapping[str, Entry]) -> None:
+    cells = {
+        e: (e.zone, exact_amount(e.per_minute), exact_amount(e.per_call) * bool(e.per_call))
+        for e in set(entries.values())
+    }
+    with path.open("w", encoding="utf-8", newline="") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(COLUMNS)
+        for key in sorted(entries):
+            entry, exact = entries[key], "1" * key.endswith(EXACT)
+            rows.writerow((key.removesuffix(EXACT), exact, *cells[entry], entry.increments))
 
 
 class DeckFile:
@@ -45,6 +75,7 @@ class DeckFile:
                 self.entries[key] = shared.get(terms) or shared.setdefault(terms, make(terms))
         except (RaterError, csv.Error) as error:
             raise TariffError(f"{path}, line {rows.line_num}: {error}") from None
+        self.lengths = set(map(len, self.entries))
 
 
 def _key(row: Sequence[str]) -> str:
@@ -66,7 +97,7 @@ class Deck:
         self.digest = (str(factor), [file.checksum for file in files])
         self._first = files[0].entries
         self._changes = {key: prices for file in files[1:] for key, prices in file.entries.items()}
-        self._lengths = sorted({*map(len, self._first), *map(len, self._changes)}, reverse=True)
+        self._lengths = sorted({n for file in files for n in file.lengths}, reverse=True)
 
     def find(self, number: str) -> Prices | None:
         """By the longest prefix. A row for the very number is longer than any."""

@@ -1,0 +1,260 @@
+"""`rater tariff import` and `rater tariff diff`."""
+
+import time
+from datetime import date, datetime
+from itertools import groupby, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import msgspec
+import typer
+
+from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
+from rater.cli.progress import progress_bar
+from rater.cli.tariff import _basis, _catalog
+from rater.cli.usage import Columns, Decimal, Order, Sheet
+from rater.errors import RaterError
+from rater.files import ReadOptions, open_table
+from rater.files.dates import parse_datetime
+from rater.files.options import parse_columns, parse_zone
+from rater.files.problems import quoted
+from rater.tariff import Price, Tariff, TariffVersion
+from rater.tariff.deck import EXACT, exact_amount
+from rater.tariff.diff import Difference, KeyChange, PrefixChange, compare
+
+if TYPE_CHECKING:
+    from rater.files.deck_import import Imported
+
+app = typer.Typer()
+
+_WIDEST_VALUE = 60
+
+
+def _text(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+@app.command("import")
+def import_file(
+    file: Annotated[Path, typer.Argument(help="A rate deck in CSV or XLSX.")],
+    id: Annotated[str, _text("ID", "A new tariff, or one that gets a version.", "--id")],
+    start: Annotated[str | None, _text("DAY", "The deck's first day.", "--from")] = None,
+    currency: Annotated[str | None, _text("CODE", "If the file names none.")] = None,
+    gross: Annotated[
+        bool | None, typer.Option("--gross/--net", help="Whether prices include VAT. Default: net.")
+    ] = None,
+    vat: Annotated[
+        int | None, typer.Option(min=0, max=100, metavar="PERCENT", help="Default: 20.")
+    ] = None,
+    increments: Annotated[
+        str | None, _text("FIRST/NEXT", "For rows that have none. Default: 60/60.")
+    ] = None,
+    timezone: Annotated[str | None, _text("ZONE", "Default: Europe/Vienna.")] = None,
+    name: Annotated[str | None, _text("TEXT", "Of a new tariff. Default: its id.")] = None,
+    origin: Annotated[
+        str | None, _text("PREFIX", "Your callers' numbers. Default: the home calling code.")
+    ] = None,
+    cents: Annotated[
+        bool | None, typer.Option(help="Whether amounts are cents. Default: as the headings say.")
+    ] = None,
+    column: Columns = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    date_order: Order = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check, and write nothing.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Make a tariff, or a dated version of one, from a carrier's rate deck."""
+    from rater.files.deck_columns import COLUMNS
+    from rater.files.deck_import import DeckOptions, import_deck
+    from rater.files.deck_rows import parse_increments
+
+    if currency is not None and not (
+        len(currency) == 3 and currency.isascii() and currency.isalpha()
+    ):
+        raise RaterError(f"--currency: {quoted(currency)} is not a code like EUR")
+    options = DeckOptions(
+        start=_day("--from", start),
+        name=name and printable(name),
+        currency=currency and currency.upper(),
+        gross=gross,
+        vat_percent=vat,
+        timezone=None if timezone is None else parse_zone(timezone),
+        increments=None if increments is None else parse_increments(increments),
+        origin=origin,
+        cents=cents,
+        dry_run=dry_run,
+    )
+    reading = ReadOptions(
+        columns=parse_columns(column or ()), sheet=sheet, decimal=decimal, date_order=date_order
+    )
+    # Writing and loading the result take about a third of the time.
+    with (
+        open_table(file, COLUMNS, reading) as table,
+        progress_bar("Importing", table.size * 1.5) as progress,
+    ):
+        imported = import_deck(_catalog(), id, table, options, time.time(), progress)
+    if as_json:
+        print_json(imported)
+    else:
+        _print_imported(imported)
+
+
+def _print_imported(done: "Imported") -> None:
+    counts = done.counts
+    vat = f"{'with' if done.gross else 'plus'} {done.vat_percent} % VAT"
+    print_fields(
+        [
+            ("tariff", done.tariff + " (new)" * done.created),
+            ("rows", f"{counts.rows:,}"),
+            ("prefixes", f"{done.prefixes:,}"),
+            *(
+                (name, f"{count:,} ({why})")
+                for name, count, why in (
+                    ("not applying", counts.other_origin, f"rows not for --origin {done.origin}"),
+                    ("overridden", counts.overridden, "by a closer origin or a later date"),
+                    ("repeated", counts.repeated, "at the same price"),
+                    ("rounded", counts.rounded, "amounts, to six decimals"),
+                )
+                if count
+            ),
+            ("prices", f"{done.currency}, {vat}"),
+            ("increments", f"{done.increments} where a row has none"),
+            ("from", f"{', '.join(map(str, done.versions))} ({done.timezone})" * done.changed),
+            ("not used", ", ".join(map(quoted, done.unused_columns))),
+        ]
+    )
+    for note in done.notes:
+        print(printable(note))
+    if not done.changed:
+        print(f"{done.tariff} has these prices already, so nothing is written.")
+    elif done.dry_run:
+        print("This is a dry run, so nothing is written.")
+    else:
+        print(printable(f"Wrote {done.files[-1]}."))
+
+
+@app.command()
+def diff(
+    id: Annotated[str, typer.Argument(help="A tariff id.")],
+    other_id: Annotated[str | None, typer.Argument(help="A tariff to compare it with.")] = None,
+    start: Annotated[str | None, _text("DAY", "Picks the old version.", "--from")] = None,
+    end: Annotated[str | None, _text("DAY", "Picks the new version.", "--to")] = None,
+    limit: Annotated[int, typer.Option(min=0, help="The most rows of each kind.")] = 10,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show what the last version changes, or how two versions or tariffs differ."""
+    catalog, old_day, new_day = _catalog(), _day("--from", start), _day("--to", end)
+    with progress_bar("Comparing", None):
+        first, second = catalog.get(id), catalog.get(other_id or id)
+        if other_id:
+            old, new = _version(first, old_day), _version(second, new_day)
+        else:
+            new = _version(first, new_day) if new_day else first.versions[-1]
+            old = _version(first, old_day) if old_day else _version_before(first, new)
+        difference = compare(first, old, second, new)
+    if as_json:
+        print_json(
+            {
+                "from": {"tariff": first.id, "version": old.label},
+                "to": {"tariff": second.id, "version": new.label},
+                "summary": difference.summary(),
+                "prefixes": list(map(_change_json, difference.prefixes)),
+                "keys": difference.keys,
+            }
+        )
+        return
+    sides = (("from", first, old), ("to", second, new))
+    print_fields((side, f"{t.id} {version.label} ({_basis(t)})") for side, t, version in sides)
+    _print_difference(difference, limit)
+
+
+def _day(option: str, text: str | None) -> date | None:
+    if text is None:
+        return None
+    try:
+        moment = parse_datetime(text.strip(), lambda: None)
+    except RaterError:
+        moment = None
+    if moment is None or moment.time() != datetime.min.time():
+        raise RaterError(f"{option}: {quoted(text)} is not a day; write it like 2026-11-30")
+    return moment.date()
+
+
+def _version(tariff: Tariff, day: date | None) -> TariffVersion:
+    if day is None:
+        return tariff.version_at(max(time.time(), tariff.versions[0].starts_at))
+    return tariff.version_at(
+        datetime.combine(day, datetime.min.time(), tariff.timezone).timestamp()
+    )
+
+
+def _version_before(tariff: Tariff, version: TariffVersion) -> TariffVersion:
+    if version is tariff.versions[0]:
+        raise RaterError(f"{tariff.id} has no version before {version.label} to compare it with")
+    return tariff.versions[tariff.versions.index(version) - 1]
+
+
+def _print_difference(difference: Difference, limit: int) -> None:
+    if not (difference.prefixes or difference.keys):
+        print("Nothing differs.")
+        return
+    summary = (
+        "Prefixes: {dearer:,} dearer, {cheaper:,} cheaper, {added:,} added, {removed:,} removed,"
+        " {other:,} changed otherwise, {unchanged:,} unchanged.\n"
+        "Changed increments: {increments:,}. Changed connect fees: {connect_fees:,}."
+        " Other keys: {keys:,}."
+    )
+    print(summary.format_map(difference.summary()))
+    if difference.with_vat:
+        print("Dearer and cheaper are with VAT on both sides.")
+    kinds = groupby(difference.prefixes, lambda change: change.kind)
+    prefixes = [_prefix_row(change) for _, changes in kinds for change in islice(changes, limit)]
+    keys = list(map(_key_row, difference.keys[:limit]))
+    for columns, rows in (
+        (["prefix", "change", "zone", "a minute", "a call", "increments"], prefixes),
+        (["key", "from", "to"], keys),
+    ):
+        if rows:
+            print()
+            print_table(columns, rows)
+    if hidden := len(difference.prefixes) + len(difference.keys) - len(prefixes) - len(keys):
+        print(f"\n{hidden:,} more; raise --limit, or give --json for all.")
+
+
+def _price_json(price: Price) -> dict[str, str]:
+    return {
+        "zone": price.zone,
+        "per_minute": exact_amount(price.per_minute),
+        "per_call": exact_amount(price.per_call),
+        "increments": f"{price.first}/{price.step}",
+    }
+
+
+def _change_json(change: PrefixChange) -> dict[str, object]:
+    return {
+        "prefix": change.key.removesuffix(EXACT),
+        "exact": change.key.endswith(EXACT),
+        "change": change.kind,
+        "old": change.old and _price_json(change.old),
+        "new": change.new and _price_json(change.new),
+    }
+
+
+def _prefix_row(change: PrefixChange) -> list[str]:
+    sides = [_price_json(price).values() for price in (change.old, change.new) if price]
+    cells = (" -> ".join(dict.fromkeys(values)) for values in zip(*sides, strict=True))
+    return [change.key.replace(EXACT, " (exact)"), change.kind, *cells]
+
+
+def _key_row(change: KeyChange) -> list[str]:
+    old, new = change.old, change.new
+    if isinstance(old, tuple) and isinstance(new, tuple) and (shared := set(old) & set(new)):
+        # In a long list, the change itself would be cut off.
+        old, new = (" ".join(["…", *(str(x) for x in s if x not in shared)]) for s in (old, new))
+    return [change.key, _short(old), _short(new)]
+
+
+def _short(value: object) -> str:
+    text = value if isinstance(value, str) else msgspec.json.encode(value).decode()
+    return "" if value is None else text[:_WIDEST_VALUE] + "…" * (len(text) > _WIDEST_VALUE)

@@ -10,6 +10,7 @@ from rater.cli import (
     fee,
     imports,
     invoice,
+    master,
     operations,
     quote,
     redis,
@@ -36,7 +37,9 @@ app.command()(quote.quote)
 tariff.app.add_typer(tariff_import.app)
 app.add_typer(tariff.app, name="tariff")
 app.add_typer(subscriber.app, name="subscriber")
+cdr.app.command()(master.rate)
 app.add_typer(cdr.app, name="cdr")
+app.command()(master.compare)
 app.add_typer(calls.app, name="calls")
 app.add_typer(usage.app, name="usage")
 app.add_typer(fee.app, name="fee")

@@ -1,0 +1,138 @@
+"""What Asterisk's channel names and dial strings say about where a call went."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from msgspec import Struct
+
+from rater.files.problems import quoted
+from rater.numbering import Plan
+
+LONGEST_EXTENSION = 6
+
+_PEER = re.compile(r"[^/]+/(?:[^/]+(?=/)|.+(?=-[0-9a-fA-F]+(?:<ZOMBIE>)?$)|.*)")
+_NUMBER = re.compile(r"[+*#]*[0-9][0-9+*#]*")
+_SCHEME = re.compile(r"<?(?:sips?|tel):")
+_ARGUMENTS = re.compile(r"[,|]")
+# Bare digits of this length are no local number, so they begin with a calling code.
+_SHORTEST_E164 = 11
+
+
+class Routing(Struct, frozen=True, kw_only=True):
+    """What the user says about the PBX."""
+
+    trunks: Sequence[str] = ()
+    contexts: Sequence[str] = ()
+    strip: str = ""
+
+
+def peer_of(channel: str) -> str:
+    """`PJSIP/office` for `PJSIP/office-0000002a`, and `DAHDI/i1` for `DAHDI/i1/0664123-5`."""
+    found = _PEER.match(channel)
+    return found[0] if found else channel
+
+
+def is_local(channel: str) -> bool:
+    return channel[:6].lower() == "local/"
+
+
+def is_full_number(text: str) -> bool:
+    return len(text) > LONGEST_EXTENSION and bool(_NUMBER.fullmatch(text))
+
+
+def number_sent(arguments: str, peer: str) -> str | None:
+    """The number that Dial gave the peer: empty if it only rang it, None if it does not say."""
+    technology, _, name = peer.lower().partition("/")
+    by_group = None
+    for target in _ARGUMENTS.split(arguments, 1)[0].split("&"):
+        kind, *parts = target.strip().split("/")
+        if kind.lower() != technology or not parts:
+            continue
+        number, at, host = parts[0].partition("@")
+        if len(parts) > 1 and (not at or technology != "pjsip"):
+            number, host = _SCHEME.sub("", parts[1]).partition("@")[0], host or parts[0]
+        elif not at:
+            number, host = "", parts[0]
+        # A phone's contact, as in PJSIP/201/sip:201@10.0.0.5, has no number to pass on.
+        if number == host or not _NUMBER.fullmatch(number):
+            number = ""
+        if host.lower() == name:
+            return number
+        # A group such as DAHDI/g0, or a host, is not named in the channel that it gives.
+        by_group = by_group or number or None
+    return by_group
+
+
+def number_called(sent: str | None, dst: str, strip: str, plan: Plan) -> str:
+    """The dial string knows best, but for a form that only the carrier understands."""
+    dialled = dst.removeprefix(strip) if len(dst) > len(strip) + 2 else dst
+    if not sent or sent == dst:
+        sent = dialled
+    rules = plan.rules
+    starts = ("+", rules.national_prefix, rules.international_prefix)
+    if not sent[:1].isdigit() or sent.startswith(starts):
+        return sent
+    if dialled.startswith(starts) and is_full_number(dialled):
+        national = rules.calling_code + dialled.removeprefix(rules.national_prefix)
+        same = dialled in ("+" + sent, rules.international_prefix + sent) or sent == national
+        if same or sent.endswith(dialled):  # The latter has a carrier's routing prefix.
+            return dialled
+    return "+" + sent if len(sent) >= _SHORTEST_E164 and sent.isdigit() else sent
+
+
+class Peers:
+    """Tells trunks from phones by what the whole file shows of each."""
+
+    def __init__(self, routing: Routing, plan: Plan) -> None:
+        self._routing, self._plan = routing, plan
+        self._votes: Counter[str] = Counter()
+        self._contexts_seen: set[str] = set()
+
+    def may_go_out(self, context: str) -> bool:
+        if context in self._routing.contexts:
+            self._contexts_seen.add(context)
+            return True
+        return not self._routing.contexts
+
+    def saw_call(self, peer: str, sent: str | None, src: str, dst: str) -> None:
+        if sent:
+            outside = len(sent) >= LONGEST_EXTENSION or self._plan.starts_short_code(sent)
+            vote = 1 if outside else -1
+        elif self._routing.contexts and is_full_number(dst):
+            vote = 1
+        elif sent is None:  # An incoming call's dst is a full number too, but so is its src.
+            from_extension = src.isdigit() and len(src) <= LONGEST_EXTENSION
+            vote = int(from_extension and is_full_number(dst))
+        else:
+            vote = -1
+        self._votes[peer] += vote
+
+    def trunks(self) -> set[str]:
+        if self._routing.trunks:
+            return {peer for peer in self._votes if self.is_named(peer)}
+        return {peer for peer, votes in self._votes.items() if votes > 0}
+
+    def is_named(self, peer: str) -> bool:
+        return any(_matches(peer, name) for name in self._routing.trunks)
+
+    def is_phone(self, peer: str) -> bool:
+        return self._votes[peer] < 0
+
+    def doubts(self) -> list[str]:
+        """A mistyped option would otherwise pass for a PBX with few outgoing calls."""
+        contexts = (name for name in self._routing.contexts if name not in self._contexts_seen)
+        notes = [f"No row has the context {quoted(name)}." for name in contexts]
+        for name in self._routing.trunks:
+            if not any(_matches(peer, name) for peer in self._votes):
+                likely = ", ".join(peer for peer, _ in self._votes.most_common(5)) or "none"
+                notes.append(f"No call goes to the trunk {quoted(name)}; the likeliest: {likely}.")
+        if not (notes or self.trunks()):
+            notes.append("No trunk was found. If there is one, name it with --trunk.")
+        return notes
+
+
+def _matches(peer: str, name: str) -> bool:
+    peer = peer.lower()
+    return any(fnmatchcase(form, name.lower()) for form in (peer, *peer.split("/", 1)))

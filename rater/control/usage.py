@@ -112,10 +112,9 @@ class Usages:
                 held.service in (*TIMED, "sms", "data")
                 and self._ledger.live.account(held.subscriber).terms
             ):
-                earlier = self._ledger.archived_mark(held.subscriber, held.call_id)
                 usage = replace(usage_of(held), number=held.dialled)
                 after.append(
-                    self._rate_and_book(held.call_id, held.subscriber, usage, earlier) or held
+                    self._rate_and_book(held.call_id, held.subscriber, usage, held) or held
                 )
         return after
 
@@ -145,8 +144,9 @@ class Usages:
         return "changed" if result.status == "stale" else result.status
 
     def _rate_and_book(
-        self, usage_id: str, subscriber: str, usage: Usage, earlier: Mark | None
+        self, usage_id: str, subscriber: str, usage: Usage, held: Cdr | None
     ) -> Cdr | None:
+        earlier = self._ledger.archived_mark(subscriber, usage_id) if held else None
         for _ in tries():
             account, terms = self._accounts.stored(subscriber)
             cdr = unpriced_cdr(usage_id, subscriber, usage)
@@ -161,9 +161,9 @@ class Usages:
             if status in ("no_credit", "spend_limit"):
                 hold_back(cdr, status, f"the account cannot pay {format_money(cdr.cost)}")
             if cdr.outcome == "held":
-                if earlier:
-                    return cdr
-                status = self.book(cdr, account)
+                if held and (held.reason, held.detail) == (cdr.reason, cdr.detail):
+                    return held
+                status = self.book(cdr, account, earlier)
             if status != "changed":
                 return cdr if status == "done" else None
         raise AssertionError("tries() ends by raising")

@@ -15,6 +15,7 @@ from rater.billing.words import Language, Words
 from rater.errors import RaterError
 from rater.logs import mask_number
 from rater.money import format_money
+from rater.spreadsheet import printable, text_cell
 from rater.store.invoices import Amounts, Invoice, Item, Line, Subject
 
 Form = Literal["txt", "json", "csv", "pdf"]
@@ -48,7 +49,7 @@ def render(
         return _csv(_whole(invoice, words))
     letter = write_letter(invoice, words)
     if form == "txt":
-        return "".join(f"{_printable(line).rstrip()}\n" for line in _text(letter)).encode()
+        return "".join(f"{printable(line).rstrip()}\n" for line in _text(letter)).encode()
     from rater.billing.pdf import draw  # reportlab is slow to import
 
     return draw(letter)
@@ -151,14 +152,8 @@ def _csv(whole: dict[str, Any]) -> bytes:
 
 
 def _cell(column: str, value: object) -> str:
-    """A spreadsheet takes a cell after an apostrophe as text."""
-    text = _printable("" if value is None else str(value))
-    is_formula = column not in _MONEY_COLUMNS and text.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{text}" if is_formula else text
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+    text = "" if value is None else str(value)
+    return text_cell(text) if isinstance(value, str) and column not in _MONEY_COLUMNS else text
 
 
 def _text(letter: Letter) -> Iterator[str]:

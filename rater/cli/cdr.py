@@ -10,6 +10,8 @@ from rater.cli.filters import (
     Class,
     Number,
     Outcome,
+    Period,
+    Service,
     Since,
     Subscriber,
     Until,
@@ -60,6 +62,8 @@ def list_cdrs(
     call_class: Class = None,
     outcome: Outcome = None,
     number: Number = None,
+    service: Service = None,
+    period: Period = None,
     all_revisions: AllRevisions = False,
     last: Annotated[
         int | None,
@@ -70,7 +74,16 @@ def list_cdrs(
     """List CDRs, oldest first."""
     with open_rater() as rater:
         chosen = cdr_filter(
-            rater, subscriber, since, until, call_class, outcome, number, all_revisions
+            rater,
+            subscriber,
+            since,
+            until,
+            call_class,
+            outcome,
+            number,
+            all_revisions,
+            service,
+            period,
         )
         if json and not last:
             cdrs, more = rater.ledger.cdrs(chosen), None

@@ -7,6 +7,7 @@ import pytest
 from bench.archives import DAYS, fill_archive, measure
 from bench.rigs import Rig
 from rater.store.filters import CdrFilter
+from rater.times import format_time
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +39,21 @@ def test_a_page_of_the_list(benchmark, timer, report, rigs, large):
     report("the newest page, ms", timer.at("the newest page big") * 1e3)
 
 
-def test_export(benchmark, report, rigs, large):
+@pytest.mark.parametrize(("form", "share"), [("jsonl", 1), ("csv", 1), ("xlsx", 10)])
+def test_export(benchmark, report, rigs, large, tmp_path, form, share):
+    """A workbook is slow to write, so it gets only the newest part of each archive."""
+    since = [] if share == 1 else ["--since", format_time(time.time() - DAYS * 86400 / share)]
+
     def export():
-        return [measure(rig.environ, "cdr", "list", "--json") for rig in rigs.values()]
+        words = ("cdr", "export", tmp_path / f"cdrs.{form}", *since)
+        return [measure(rig.environ, *words) for rig in rigs.values()]
 
     (short, little), (long, much) = benchmark.pedantic(export)
-    report(f"export time, {large:,} CDRs over a tenth", long / short, at_most=12)
-    report(f"export memory, {large:,} CDRs over a tenth", much / little, at_most=1.2)
-    report(f"export of {large:,} CDRs, s / MB", f"{long:.0f} / {much:.0f}")
-    archive = rigs["big"].rater.settings.data_path / "archive.sqlite"
-    report("SQLite bytes a CDR", archive.stat().st_size // large)
+    (tmp_path / f"cdrs.{form}").unlink()
+    cdrs = f"{large // share:,} CDRs as {form}"
+    report(f"export time, {cdrs} over a tenth", long / short, at_most=12)
+    report(f"export memory, {cdrs} over a tenth", much / little, at_most=1.2)
+    report(f"export of {cdrs}, s / MB", f"{long:.0f} / {much:.0f}")
+    if form == "jsonl":
+        archive = rigs["big"].rater.settings.data_path / "archive.sqlite"
+        report("SQLite bytes a CDR", archive.stat().st_size // large)

@@ -41,7 +41,7 @@ _OTHER_NAMES = {
     "US-HI": "Hawaii",
     "VA": "Vatican; Vatikan",
 }
-_FILLERS = re.compile(r"\b(?:and|und|the)\b")
+_FILLERS = re.compile(r"\b(?:and|und|the)\s")
 _SAINT = re.compile(r"\b(?:saint|sankt)\b")
 
 

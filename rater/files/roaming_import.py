@@ -82,7 +82,7 @@ def plan_roaming_zones(
 
 
 def _zone_key(name: str) -> str:
-    return _ZONE_WORD.sub("", simplified(name))
+    return _ZONE_WORD.sub("", simplified(re.sub(r"(?<=[0-9])[.,]0+$", "", name)))
 
 
 def _countries(row: Row) -> list[str]:

@@ -46,10 +46,14 @@ _TARGETS = {
     **dict.fromkeys(("premium", "mehrwert", "mehrwertnummern", "mehrwertdienste"), "premium"),
     **dict.fromkeys(("satellite", "satellit"), "satellite"),
 }
+_NO_ID = re.compile(r"(?i)(?:sub)?total|sum|(?:gesamt|zwischen)?summe|gesamt|[0-9]{1,60}\.0+")
 _SHORTENED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
 
 
 def read_id(row: Row) -> str:
+    if _NO_ID.fullmatch(row.raw("id")):
+        cause = f"{row.raw('id')!r} looks like a spreadsheet's sum or decimal number"
+        raise row.error(f"{cause}; if it is an id, use `rater subscriber add`", "id")
     return check_id(_with_zeros(row, "id")) if _is_number(row, "id") else row.get("id", check_id)
 
 

@@ -147,7 +147,7 @@ def test_bad_on_net_rows_are_named(load):
 def test_roaming_zones_release_held_usage(load, run, cost):
     run("subscriber", "add", "anna", "--tariff", YESSS)
     assert "held" in run("usage", "add", "anna", "--incoming", "--seconds", 60, "--roaming", "CH")
-    text = "Land;Zone\nSchweiz, Großbritannien;Zone 1\nTürkei;2\nna;4\nÖsterreich;EU\nItaly;EU\n"
+    text = "Land;Zone\nSchweiz, Großbritannien;Zone 1\nTürkei;2,0\nna;4\nÖsterreich;EU\nItaly;EU\n"
     assert "CH: none -> zone 1" in load("roaming-zones", text, YESSS, "--dry-run")
     assert "0 booked" in run("usage", "retry")
     printed = load("roaming-zones", text, YESSS)

@@ -82,6 +82,8 @@ def test_every_row_is_checked_before_any_is_booked(load, rater):
         "good,,,,": None,
         "good,,5,,": "good is on line 2 too",
         "4.3664E+11,,,,": "a spreadsheet shortened it",
+        "Summe,,15,,": "a spreadsheet's sum",
+        "100.0,,,,": "decimal number",
         "a b,,,,": "is no subscriber id",
         "c,gold,,,": "there is no tariff 'gold'",
         "d,,5 USD,,": "is in USD",

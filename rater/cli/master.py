@@ -58,6 +58,7 @@ def rate(
     doubled_hour: Doubled = DoubledHour.FIRST,
     date_order: Order = None,
     sheet: Sheet = None,
+    decimal: Decimal = None,
     json: JsonFlag = False,
 ) -> None:
     """Price the calls in a Master.csv. Touches no account and needs no Redis."""
@@ -69,7 +70,11 @@ def rate(
 
     routing = _routing(trunk, context, strip)
     options = ReadOptions(
-        sheet=sheet, date_order=date_order, timezone=_zone(utc, timezone), doubled_hour=doubled_hour
+        sheet=sheet,
+        decimal=decimal,
+        date_order=date_order,
+        timezone=_zone(utc, timezone),
+        doubled_hour=doubled_hour,
     )
     chosen = _catalog().get(tariff)
     if area_code:

@@ -59,8 +59,13 @@ def print_estimate(estimate: Estimate, entries: Entries, json: bool) -> None:
         notes.insert(0, f"Priced at the provider's ceiling: {counted(guessed, 'call')}.")
     if json:
         totals = _counts(entries, total.calls, estimate.skips) | {
-            **{"tariff": tariff.id, "currency": tariff.currency, "costs_are_gross": tariff.gross},
-            **{"billed_seconds": total.billed_seconds, "net": net, "vat": vat, "gross": gross},
+            "tariff": tariff.id,
+            "currency": tariff.currency,
+            "costs_are_gross": tariff.gross,
+            "billed_seconds": total.billed_seconds,
+            "net": net,
+            "vat": vat,
+            "gross": gross,
             "by_class": _sums(estimate.by_class),
             "by_account": _sums(estimate.by_account),
             "notes": notes,

@@ -23,7 +23,7 @@ class Content:
     def __init__(self, path: Path, name: str, cleanup: ExitStack) -> None:
         self.name = name
         self.is_log = False
-        """If set, each line is a row and damage stays in its line, as one Unreadable cell."""
+        """If set, damage stays in its line, as one Unreadable cell."""
         try:
             self._file: IO[bytes] = cleanup.enter_context(path.open("rb"))
             if not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):

@@ -15,6 +15,7 @@ from rater.files.problems import FileError
 
 # A comma comes last, because it is also found in amounts and lists.
 _SEPARATORS = "\t;,"
+_LINES_OF_A_LOG_ROW = 4
 _DECLARATION = re.compile(r'"?sep=([^"\w\n])"?[ \t;,]*\n?', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _GUARDING_TAB = re.compile(r"(?<![^\n;,])\t(?=[+0-9])")
@@ -86,20 +87,29 @@ def _log_records(
     content: Content, encoding: str, separator: str, declaration: str, progress: Progress | None
 ) -> Iterator[Record]:
     split = partial(csv.reader, delimiter=separator, skipinitialspace=True, strict=True)
-    for number, line in enumerate(read_lines(content, encoding, progress), 1):
-        if "\0" in line:
-            yield number, [Unreadable("it has zero bytes, as a power cut leaves them")]
-        elif line != declaration:
+
+    def first_row(lines: list[str]) -> tuple[list[str], int]:
+        """And how many lines it takes. A torn line spoils no other, since they do not fit on."""
+        if "\0" in lines[0]:
+            return [Unreadable("it has zero bytes, as a power cut leaves them")], 1
+        try:
+            reader = split(lines)
+            cells, taken = next(reader), reader.line_num
+        except csv.Error:
             try:
-                [cells] = split([line])
+                [cells], taken = split([_without_padding(lines[:1], iter(()), separator)]), 1
             except csv.Error:
-                try:
-                    [cells] = split([_without_padding([line], iter(()), separator)])
-                except csv.Error:
-                    yield number, [Unreadable("it is cut off, or a quote is out of place")]
-                    continue
-            if any(cells := [cell.strip(_INVISIBLE) for cell in cells]):
-                yield number, cells
+                return [Unreadable("it is cut off, or a quote is out of place")], 1
+        return [cell.strip(_INVISIBLE) for cell in cells], taken
+
+    source = read_lines(content, encoding, progress)
+    number, ahead = 1, list(islice(source, _LINES_OF_A_LOG_ROW))
+    while ahead:
+        cells, taken = first_row(ahead)
+        if any(cells) and ahead[0] != declaration:
+            yield number, cells
+        number += taken
+        ahead = [*ahead[taken:], *islice(source, taken)]
 
 
 def _without_padding(taken: list[str], source: Iterator[str], separator: str) -> str:

@@ -152,7 +152,7 @@ class MasterCalls:
         )
 
     def _not_outgoing(self, row: _Kept) -> Skip:
-        if is_local(row.dstchannel) or (is_local(row.channel) and row.channel.endswith("1")):
+        if is_local(row.dstchannel or row.channel):
             return Skip.LOCAL_HALF
         source = peer_of(row.channel)
         if source in self._trunks or self._peers.is_named(source):

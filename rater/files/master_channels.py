@@ -56,7 +56,8 @@ def number_sent(arguments: str, peer: str) -> str | None:
         elif not at:
             number, host = "", parts[0]
         # A phone's contact, as in PJSIP/201/sip:201@10.0.0.5, has no number to pass on.
-        if number == host or not _NUMBER.fullmatch(number):
+        is_contact = host.isdigit() and len(host) <= LONGEST_EXTENSION and "sip" in parts[-1]
+        if is_contact or number == host or not _NUMBER.fullmatch(number):
             number = ""
         if host.lower() == name:
             return number

@@ -4,6 +4,7 @@ import re
 from datetime import tzinfo
 from itertools import islice
 from typing import NamedTuple
+from unicodedata import normalize
 
 from rater.errors import RaterError
 from rater.files import limits
@@ -84,7 +85,7 @@ def read_leg(table: Table, row: Row, zone: tzinfo) -> Leg:
     else:
         at = _moment(table, row, start, zone) + ringing
     dial = data if app.lower() == "dial" else ""
-    account = row.raw(places.account)
+    account = normalize("NFC", row.raw(places.account))
     return Leg(account, channel, dstchannel, dial, disposition, at, seconds, ringing)
 
 

@@ -1,55 +1,76 @@
-"""The `rater` entry point."""
+"""The `rater` entry point. It imports only what the command in hand needs."""
+
+import sys
+from importlib import import_module
+from typing import Any
 
 import typer
 
-from rater.cli import (
-    calls,
-    cdr,
-    export,
-    fair_use,
-    fee,
-    imports,
-    invoice,
-    master,
-    operations,
-    quote,
-    redis,
-    rerate,
-    subscriber,
-    tariff,
-    tariff_import,
-    usage,
-)
 from rater.cli.output import run_app
 
-app = typer.Typer(
-    help="Prices, accounts and call records for Asterisk.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-subscriber.app.command("import")(imports.subscribers)
-tariff.app.command("import-premium")(imports.premium)
-tariff.app.command("import-on-net")(imports.on_net)
-tariff.app.command("import-roaming-zones")(imports.roaming_zones)
-cdr.app.command()(export.export)
-app.command()(quote.quote)
-tariff.app.add_typer(tariff_import.app)
-app.add_typer(tariff.app, name="tariff")
-app.add_typer(subscriber.app, name="subscriber")
-cdr.app.command()(master.rate)
-app.add_typer(cdr.app, name="cdr")
-app.command()(master.compare)
-app.add_typer(calls.app, name="calls")
-app.add_typer(usage.app, name="usage")
-app.add_typer(fee.app, name="fee")
-app.command()(invoice.invoice)
-app.command()(rerate.rerate)
-app.command()(fair_use.fair_use)
-app.add_typer(redis.app, name="redis")
-for command in (operations.doctor, operations.audit, operations.backup, operations.restore):
-    app.command()(command)
+# Each command's function or group in this package, in the order of the help.
+_COMMANDS = {
+    "quote": "quote.quote",
+    "tariff": "tariff.app",
+    "subscriber": "subscriber.app",
+    "cdr": "cdr.app",
+    "calls": "calls.app",
+    "compare": "master.compare",
+    "usage": "usage.app",
+    "fee": "fee.app",
+    "invoice": "invoice.invoice",
+    "rerate": "rerate.rerate",
+    "fair-use": "fair_use.fair_use",
+    "web": "access.web",
+    "user": "access.user_app",
+    "token": "access.token_app",
+    "history": "access.history",
+    "doctor": "operations.doctor",
+    "audit": "operations.audit",
+    "backup": "operations.backup",
+    "restore": "operations.restore",
+    "redis": "redis.app",
+}
+# Subcommands that live outside their group's file. The name "" adds all those of a group.
+_SUBCOMMANDS = {
+    "tariff": {
+        "": "tariff_import.app",
+        "import-premium": "imports.premium",
+        "import-on-net": "imports.on_net",
+        "import-roaming-zones": "imports.roaming_zones",
+    },
+    "subscriber": {"import": "imports.subscribers"},
+    "cdr": {"export": "export.export", "rate": "master.rate"},
+}
+
+
+def _found(place: str) -> Any:
+    module, name = place.split(".")
+    return getattr(import_module(f"rater.cli.{module}"), name)
+
+
+def _add(parent: typer.Typer, name: str, command: Any) -> None:
+    if not isinstance(command, typer.Typer):
+        parent.command(name)(command)
+    elif name:
+        parent.add_typer(command, name=name)
+    else:
+        parent.add_typer(command)
+
+
+def build_app(first_word: str = "") -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(help="Prices, accounts and call records for Asterisk.")(lambda: None)
+    for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
+        command = _found(_COMMANDS[name])
+        if name in _SUBCOMMANDS:
+            own, command = command, typer.Typer(help=command.info.help, no_args_is_help=True)
+            _add(command, "", own)
+            for subname, place in _SUBCOMMANDS[name].items():
+                _add(command, subname, _found(place))
+        _add(app, name, command)
+    return app
 
 
 def main() -> None:
-    run_app(app, "rater")
+    run_app(build_app("".join(sys.argv[1:2])), "rater")

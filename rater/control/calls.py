@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from rater.control.core import Core
+from rater.control.journal import Journal
 from rater.control.running import describe_call, settle_lost
 from rater.errors import Conflict, NotFound
 from rater.store.holds import RunningCall
@@ -13,7 +14,8 @@ from rater.store.notices import Notices
 
 
 class Calls:
-    def __init__(self, core: Core, live: LiveState) -> None:
+    def __init__(self, core: Core, live: LiveState, journal: Journal) -> None:
+        self._journal = journal
         self._core = core
         self._live = live
         self._notices = Notices(live.link)
@@ -29,9 +31,10 @@ class Calls:
 
     def end(self, call_id: str, patience: float = 5) -> None:
         """Has the server that watches the call hang it up, and waits until it is settled."""
-        self._require(call_id)
+        call = self._require(call_id)
         if not any(ami.ok for server in self._notices.servers() for ami in server.ami.values()):
             raise Conflict("ending a call needs a running `rater-agi serve` with AMI configured")
+        self._journal.record("end call", call.hold.subscriber, call_id)
         self._notices.ask_to_end(call_id)
         deadline = time.monotonic() + patience
         while self._find(call_id):
@@ -41,7 +44,9 @@ class Calls:
 
     def write_off(self, call_id: str) -> None:
         """For a call that the operator knows to be dead. A true record still corrects it."""
-        complete(settle_lost(self._core, self._require(call_id), time.time()))
+        call = self._require(call_id)
+        self._journal.record("write off call", call.hold.subscriber, call_id)
+        complete(settle_lost(self._core, call, time.time()))
 
     def _find(self, call_id: str) -> RunningCall | None:
         return next((c for c in self._live.running_calls() if c.hold.call_id == call_id), None)

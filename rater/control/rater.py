@@ -1,11 +1,13 @@
 """All use cases behind one blocking object, for the command line, the lab and the console."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import Any, Self
 
 from rater.control.accounts import Accounts
 from rater.control.calls import Calls
 from rater.control.core import Core
+from rater.control.journal import Journal
 from rater.control.ledger import PATIENCE_SECONDS, Ledger
 from rater.control.subscribers import Change, Subscriber
 from rater.control.usage import Usages
@@ -19,12 +21,22 @@ class Rater:
         self, settings: Settings, actor: str = "", patience: float = PATIENCE_SECONDS
     ) -> None:
         self.settings = settings
-        self.actor = actor
         self.ledger = Ledger(settings, patience)
         self.core = Core(settings, self.ledger.live.link, self._trace)
+        self._act_as(actor)
+
+    def _act_as(self, actor: str) -> None:
+        self.actor = actor
+        self.journal = Journal(self.ledger, actor)
         self.accounts = Accounts(self.core, self.ledger, actor)
         self.usages = Usages(self.core, self.ledger, self.accounts, actor)
-        self.calls = Calls(self.core, self.ledger.live)
+        self.calls = Calls(self.core, self.ledger.live, self.journal)
+
+    def acting_as(self, actor: str) -> Self:
+        """On the same connections, with changes recorded under this name."""
+        other = copy(self)
+        other._act_as(actor)
+        return other
 
     def __enter__(self) -> Self:
         return self

@@ -79,3 +79,38 @@ invoiced = Table(
     Column("seq", BigInteger, primary_key=True, autoincrement=False),
     Column("invoice", BigInteger, nullable=False),
 )
+
+# Changes that are not ledger entries.
+journal = Table(
+    "rater_journal",
+    metadata,
+    Column("seq", RowNumber, primary_key=True),
+    Column("at", Double, nullable=False, index=True),
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("subject", Text, nullable=False, index=True),
+    Column("detail", Text, nullable=False),
+)
+
+
+def _credentials(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("name", Id, primary_key=True),
+        Column("secret", Text, nullable=False, unique=True),
+        Column("role", Text, nullable=False),
+        Column("created_at", Double, nullable=False),
+    )
+
+
+users = _credentials("rater_users")
+tokens = _credentials("rater_tokens")
+
+sessions = Table(
+    "rater_sessions",
+    metadata,
+    Column("secret", Text, primary_key=True),
+    Column("name", Id, nullable=False),
+    Column("expires_at", Double, nullable=False),
+)

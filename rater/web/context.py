@@ -1,0 +1,66 @@
+"""What a request works with."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from rater.control.access import Identity
+from rater.control.rater import Rater
+from rater.control.reloading import TariffReloader
+from rater.logs import open_log
+from rater.numbering import prepare_world
+from rater.settings import Settings
+from rater.web.throttle import LoginThrottle
+
+_REDIS_SECONDS = 2
+
+
+class Services:
+    def __init__(self, settings: Settings) -> None:
+        prepare_world(settings.cache_path)
+        self.log = open_log(settings)
+        self.rater = Rater(settings, patience=_REDIS_SECONDS)
+        self.throttle = LoginThrottle()
+        self._reloader = TariffReloader(self.rater.core.catalog)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        stop = threading.Event()
+
+        def follow_tariffs() -> None:
+            while not stop.wait(0.5):
+                self._reloader.poll()
+
+        thread = threading.Thread(target=follow_tariffs, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+            self.rater.close()
+
+
+def identity_of(request: Request) -> Identity | None:
+    identity: Identity | None = request.scope.get("identity")
+    return identity
+
+
+async def _rater(request: Request) -> Rater:
+    services: Services = request.app.state.services
+    identity = identity_of(request)
+    return services.rater.acting_as(identity.actor if identity else "")
+
+
+async def _form(request: Request) -> dict[str, str]:
+    form: dict[str, str] = request.scope["form"]
+    return form
+
+
+# Whatever it changes is recorded under the name of whoever made the request.
+ActingRater = Annotated[Rater, Depends(_rater)]
+# A posted form. The gate has checked its CSRF token.
+PostedForm = Annotated[dict[str, str], Depends(_form)]

@@ -1,0 +1,37 @@
+"""Rendering pages. The style sheet is part of each page, and there are no scripts."""
+
+from base64 import b64encode
+from hashlib import sha256
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+from starlette.requests import Request
+from starlette.responses import HTMLResponse
+
+from rater.web.context import identity_of
+
+_FOLDER = Path(__file__).with_name("templates")
+_STYLE = (_FOLDER / "style.css").read_text(encoding="utf-8")
+_STYLE_HASH = b64encode(sha256(_STYLE.encode()).digest()).decode()
+
+CONTENT_POLICY = (
+    f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}';"
+    " img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+)
+
+templates = Environment(
+    loader=FileSystemLoader(_FOLDER),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+templates.globals["style"] = Markup(_STYLE)
+
+
+def render(request: Request, name: str, status: int = 200, /, **values: object) -> HTMLResponse:
+    page = templates.get_template(name).render(
+        identity=identity_of(request), path=request.scope["path"], **values
+    )
+    return HTMLResponse(page.encode(errors="replace"), status)

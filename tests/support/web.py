@@ -1,0 +1,40 @@
+"""The web application in this process, and clients with each kind of credential."""
+
+import re
+
+import pytest
+from fastapi.testclient import TestClient
+
+from rater.control.access import Access, Role
+from rater.web.app import create_app
+
+PASSWORD = "a long enough password"
+
+
+@pytest.fixture
+def stranger(settings):
+    with TestClient(create_app(settings), follow_redirects=False) as client:
+        yield client
+
+
+def log_in(client, name, password=PASSWORD, **more):
+    return client.post("/login", data={"name": name, "password": password, **more})
+
+
+def csrf_of(client):
+    return re.search(r'name="csrf" value="(\w+)"', client.get("/no-such-page").text)[1]
+
+
+@pytest.fixture
+def admin(stranger, rater):
+    """Logged in to the console as `anna`."""
+    Access(rater).add_user("anna", PASSWORD, Role.ADMIN)
+    assert log_in(stranger, "anna").status_code == 303
+    return stranger
+
+
+@pytest.fixture
+def api(stranger, rater):
+    """With the admin token `shop`."""
+    stranger.headers["Authorization"] = f"Bearer {Access(rater).add_token('shop', Role.ADMIN)}"
+    return stranger

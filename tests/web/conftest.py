@@ -1,0 +1,1 @@
+from tests.support.web import admin, api, stranger  # noqa: F401

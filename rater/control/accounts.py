@@ -1,7 +1,7 @@
 """Changes to accounts. Each is a ledger entry, booked only if the account is still as read."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from uuid import uuid4
 
 from msgspec import UNSET
@@ -42,11 +42,18 @@ class Accounts:
         account, terms = self.stored(subscriber)
         return describe(account, terms, self._core.catalog.get(terms.tariff), time.time())
 
-    def all(self, after: str = "", page: int = 200) -> Iterator[Subscriber]:
-        now = time.time()
-        for account in self._live.all_accounts(after, page):
-            if terms := account.terms:
-                yield describe(account, terms, self._core.catalog.get(terms.tariff), now)
+    def all(self) -> Iterator[Subscriber]:
+        for account in self._live.all_accounts():
+            yield from self.described([account])
+
+    def described(self, accounts: Iterable[StoredAccount]) -> list[Subscriber]:
+        """Leaves out those that have been removed."""
+        now, catalog = time.time(), self._core.catalog
+        return [
+            describe(account, terms, catalog.get(terms.tariff), now)
+            for account in accounts
+            if (terms := account.terms)
+        ]
 
     def add(self, subscriber: str, change: Change) -> None:
         entry_id = uuid4().hex

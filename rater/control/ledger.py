@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
+from rater.errors import StoreUnavailable
 from rater.settings import Settings
 from rater.store.archive import Archive
 from rater.store.clients import BlockingLink
@@ -14,6 +16,7 @@ from rater.store.records import Cdr, Mark, mark_of
 
 PATIENCE_SECONDS = 5.0
 _PER_SHARD = 250
+_FEW_ROWS = 2000
 
 
 class Ledger:
@@ -47,6 +50,11 @@ class Ledger:
             shards = [shard for shard, count in counts.items() if count == _PER_SHARD]
         return moved
 
+    def drain_if_possible(self) -> None:
+        """For a view that is of use also while Redis is down."""
+        with suppress(StoreUnavailable):
+            self.drain()
+
     def trace(self, subscriber: str, entry_id: str) -> Mark | None:
         self.drain(subscriber)
         return self.archived_mark(subscriber, entry_id)
@@ -67,6 +75,10 @@ class Ledger:
     ) -> tuple[list[Cdr], Cursor | None]:
         """Some CDRs, and the cursor of the next page if there is one."""
         self.drain(chosen.subscriber)
-        rows = self.archive.page(chosen.conditions(), size + 1, after, newest_first)
+        among = None
+        if chosen.number and chosen.number.isprintable() and chosen.subscriber is None:
+            # A rare number is found by its index, and a common one soon enough by time.
+            among = self.archive.rows_with_number(chosen.number, _FEW_ROWS)
+        rows = self.archive.page(chosen.conditions(among), size + 1, after, newest_first)
         cdrs = [entry.cdr for _, entry in rows[:size] if entry.cdr]
         return cdrs, rows[size - 1][0] if len(rows) > size else None

@@ -17,6 +17,7 @@ from rater.store import schema
 from rater.store.embedded import give_to_owner, make_folder
 from rater.store.records import Entry
 from rater.store.schema import ledger, properties
+from rater.store.totals import add_to_totals
 
 _PATIENCE_SECONDS = 20
 _PAGE = 2000
@@ -110,12 +111,25 @@ class Archive:
     def add(self, entries: Sequence[tuple[Entry, int, str]]) -> None:
         """Takes entries with their position and JSON. One that is here already is left alone."""
         with self.writing() as connection:
+            last = connection.scalar(sql.select(sql.func.max(ledger.c.seq))) or 0
             connection.execute(self.insert_new(ledger), [_row(*item) for item in entries])
+            key = sql.select(ledger.c.subscriber, ledger.c.entry_id, ledger.c.revision)
+            new = set(map(tuple, connection.execute(key.where(ledger.c.seq > last))))
+            counted = []
             for entry, _, _ in entries:
-                if entry.revision > 1:
-                    older = _same_entry(entry.subscriber, entry.id)
-                    older &= ledger.c.revision < entry.revision
-                    connection.execute(ledger.update().where(older).values(superseded=True))
+                if (identity := (entry.subscriber, entry.id, entry.revision)) in new:
+                    new.remove(identity)
+                    counted += [(entry, 1), *((old, -1) for old in _supersede(connection, entry))]
+            add_to_totals(connection, ((entry.cdr, sign) for entry, sign in counted if entry.cdr))
+
+    def rows_with_number(self, prefix: str, most: int) -> list[int] | None:
+        """The rows whose number starts so, or None if there are more than `most`."""
+        starts_so = ledger.c.number.between(prefix, prefix + "~")
+        with self.reading() as connection:
+            rows = list(
+                connection.scalars(sql.select(ledger.c.seq).where(starts_so).limit(most + 1))
+            )
+        return rows if len(rows) <= most else None
 
     def revisions(self, entry_id: str, subscriber: str | None = None) -> list[Entry]:
         same = _same_entry(subscriber, entry_id)
@@ -174,6 +188,14 @@ class Archive:
             yield from map(
                 decode_entry, connection.scalars(query.execution_options(yield_per=_PAGE))
             )
+
+
+def _supersede(connection: sql.Connection, entry: Entry) -> list[Entry]:
+    if entry.revision == 1:
+        return []
+    older = _same_entry(entry.subscriber, entry.id) & (ledger.c.revision < entry.revision)
+    update = ledger.update().where(older, ~ledger.c.superseded).values(superseded=True)
+    return [decode_entry(body) for body in connection.scalars(update.returning(ledger.c.body))]
 
 
 def _same_entry(subscriber: str | None, entry_id: str) -> sql.ColumnElement[bool]:

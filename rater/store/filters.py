@@ -3,13 +3,14 @@
 import re
 
 from msgspec import Struct
-from sqlalchemy import ColumnElement
+from sqlalchemy import ColumnElement, func
 
 from rater.errors import RaterError
 from rater.store.schema import ledger
 
 Cursor = tuple[float, int]
 
+_INDEXED = ("service", "call_class", "outcome")
 _CURSOR = re.compile(r"([0-9]{1,11}(?:\.[0-9]{1,12})?)_([0-9]{1,18})")
 
 
@@ -24,11 +25,14 @@ class CdrFilter(Struct, frozen=True, kw_only=True):
     number: str | None = None  # the start of the normalised number
     all_revisions: bool = False
 
-    def conditions(self) -> list[ColumnElement[bool]]:
-        where = [ledger.c.kind == "usage"]
+    def conditions(self, among: list[int] | None = None) -> list[ColumnElement[bool]]:
+        """`among` are rows of CDRs that are known to include all that match."""
+        where = [ledger.c.kind == "usage" if among is None else ledger.c.seq.in_(among)]
         for name in ("subscriber", "service", "period", "call_class", "outcome"):
             if (value := getattr(self, name)) is not None:
-                where.append(ledger.c[name] == _storable(value))
+                by_index = name in _INDEXED and self.subscriber is None
+                column = func.lower(ledger.c[name]) if by_index else ledger.c[name]
+                where.append(column == _storable(value))
         if self.since is not None:
             where.append(ledger.c.at >= self.since)
         if self.until is not None:

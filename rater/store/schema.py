@@ -11,6 +11,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    func,
 )
 
 FORMAT = 1
@@ -45,12 +46,29 @@ ledger = Table(
     Column("call_class", Text, nullable=False),
     Column("outcome", Text, nullable=False),
     Column("reason", Text, nullable=False),
-    Column("number", Text, nullable=False),
+    Column("number", Id, nullable=False),
     Column("cost", BigInteger, nullable=False),
     Column("body", Text, nullable=False),
     UniqueConstraint("entry_id", "subscriber", "revision", name="rater_ledger_once"),
     Index("rater_ledger_by_time", "kind", "at", "seq"),
     Index("rater_ledger_by_subscriber", "subscriber", "kind", "at", "seq"),
+    Index("rater_ledger_by_number", "number"),
+)
+# On expressions, so that only a query that asks for them gets them: for one subscriber's rows,
+# SQLite might else take them for as good as that subscriber's own index.
+for _name in ("call_class", "outcome", "service"):
+    _value = func.lower(ledger.c[_name])
+    Index(f"rater_ledger_by_{_name}", ledger.c.kind, _value, ledger.c.at, ledger.c.seq)
+
+totals = Table(
+    "rater_totals",
+    metadata,
+    Column("quarter", BigInteger, primary_key=True),
+    Column("outcome", Text, primary_key=True),
+    Column("reason", Text, primary_key=True),
+    Column("currency", Text, primary_key=True),
+    Column("calls", BigInteger, nullable=False),
+    Column("gross", BigInteger, nullable=False),
 )
 
 # `body` is the invoice without its items. The number is not a sequence, which would leave gaps.

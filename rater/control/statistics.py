@@ -1,0 +1,57 @@
+"""Figures for an overview. They take as long with a large archive as with a small one."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import sqlalchemy as sql
+from msgspec import Struct
+
+from rater.control.rater import Rater
+from rater.store import schema
+from rater.store.records import Entry
+from rater.store.totals import QUARTER_SECONDS
+
+
+class Bucket(Struct):
+    at: float
+    answered: int = 0
+    unanswered: int = 0
+    refused: int = 0
+    spend: dict[str, int] = {}  # gross, by currency, without fees
+
+
+def totals(rater: Rater, since: float, until: float, step_seconds: int) -> list[Bucket]:
+    """One for each step from the quarter of an hour of `since`, by when calls started."""
+    first, step = int(since // QUARTER_SECONDS), step_seconds // QUARTER_SECONDS
+    end = math.ceil(until / QUARTER_SECONDS)
+    buckets = [Bucket(quarter * QUARTER_SECONDS) for quarter in range(first, end, step)]
+    for row in _rows(rater, first, end):
+        bucket = buckets[(row.quarter - first) // step]
+        if row.outcome in ("answered", "unanswered", "refused"):
+            setattr(bucket, row.outcome, getattr(bucket, row.outcome) + row.calls)
+        if row.gross:
+            bucket.spend[row.currency] = bucket.spend.get(row.currency, 0) + row.gross
+    return buckets
+
+
+def refusals(rater: Rater, since: float) -> dict[str, int]:
+    """The commonest reason first."""
+    counts: Counter[str] = Counter()
+    for row in _rows(rater, int(since // QUARTER_SECONDS), 2**40):
+        if row.outcome == "refused" and row.calls:
+            counts[row.reason] += row.calls
+    return dict(counts.most_common())
+
+
+def alerts(rater: Rater, count: int) -> list[Entry]:
+    rater.ledger.drain_if_possible()
+    rows = rater.ledger.archive.page([schema.ledger.c.kind == "alert"], count, newest_first=True)
+    return [entry for _, entry in rows]
+
+
+def _rows(rater: Rater, first: int, end: int) -> list[sql.Row[Any]]:
+    rater.ledger.drain_if_possible()
+    query = schema.totals.select().where(schema.totals.c.quarter.between(first, end - 1))
+    with rater.ledger.archive.reading() as connection:
+        return list(connection.execute(query))

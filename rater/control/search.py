@@ -4,6 +4,7 @@ from itertools import islice, takewhile
 
 from rater.control.rater import Rater
 from rater.control.subscribers import Subscriber
+from rater.store.live import StoredAccount
 
 # A name is in no index, so one page looks at no more accounts than this.
 MOST_SEARCHED = 5000
@@ -24,7 +25,8 @@ def find_subscribers(
             page = rater.accounts.described(live.accounts(found[:size]))
             return page, found[size - 1] if len(found) > size else None
 
-    wanted, matches = text.casefold(), []
+    wanted = text.casefold()
+    matches: list[StoredAccount] = []
     for count, account in enumerate(live.all_accounts(after, 200 if text else size + 1)):
         is_match = wanted in account.id.casefold() or wanted in account.profile.name.casefold()
         if count == MOST_SEARCHED or (is_match and len(matches) == size):

@@ -10,10 +10,17 @@ from rater.files.header import Column
 from rater.files.problems import FileError, quoted
 from rater.files.table import Table
 
-_CENTS = ("", "ct", "cent", "cents", "in ct", "in cent", "in cents", "eurocent", "in eurocent")
-_VAT = ("", "net", "netto", "gross", "brutto", "excl VAT", "incl VAT", "exkl USt", "inkl USt")
-_VAT_IN_GERMANY = ("exkl MwSt", "inkl MwSt", "zzgl MwSt")
-_A_MINUTE = ("", "min", "minute", "per min", "per minute", "pro min", "pro Minute", "je Minute")
+# The words that may follow a price's name: its unit, whether it has VAT, and its time.
+_ENGLISH = (
+    ("", "ct", "cent", "cents", "in cents", "eurocent"),
+    ("", "net", "gross", "excl VAT", "incl VAT"),
+    ("", "min", "minute", "per min", "per minute"),
+)
+_GERMAN = (
+    ("", "ct", "cent", "in ct", "in Cent", "in Eurocent"),
+    ("", "netto", "brutto", "exkl USt", "inkl USt", "zzgl MwSt", "inkl MwSt"),
+    ("", "Min", "Minute", "pro Min", "pro Minute"),
+)
 
 _SAYS_CENTS = re.compile(r"¢|(?<![a-z])(?:ct|(?:euro)?cents?)(?![a-z])", re.IGNORECASE)
 _SAYS_GROSS = re.compile(r"\b(?:gross|brutto|in[ck]l\w*\W+(?:\d+\W+)?(?:vat|ust|mwst))\b", re.I)
@@ -28,16 +35,15 @@ def _names(text: str) -> list[str]:
     return text.split(", ")
 
 
-def _with_units(names: str, per: Iterable[str] = ("",)) -> list[str]:
-    """`Preis` is also `Preis netto in Cent pro Minute`."""
-    plain = _names(names)
-    parts = product([*plain, ""], _CENTS, (*_VAT, *_VAT_IN_GERMANY), per)
-    return plain + [
-        " ".join(words)
-        for name, cents, vat, time in parts
+def _with_units(names: str, *words: Iterable[str]) -> list[str]:
+    """`Preis` is also `Preis netto in Cent pro Minute`. An empty name gives `ct/min`."""
+    forms = (
+        "".join(order)
+        for name, cents, vat, time in product(_names(names), *words)
         if name or time
-        for words in ((name, cents, time, vat), (name, time, cents, vat), (name, vat, cents, time))
-    ]
+        for order in ((name, cents, time, vat), (name, time, cents, vat), (name, vat, cents, time))
+    )
+    return list(dict.fromkeys(forms))
 
 
 COLUMNS = (
@@ -52,15 +58,22 @@ COLUMNS = (
     ),
     Column(
         "price",
-        _with_units("Rate, Preis, Minutenpreis, Price, Cost, New Rate, Tarif, Entgelt", _A_MINUTE),
+        [
+            *("Rate", "Preis", "Minutenpreis"),
+            *_with_units("Rate, Price, Cost, New Rate, ", *_ENGLISH),
+            *_with_units("Preis, Entgelt, ", *_GERMAN),
+            *_with_units("Minutenpreis, Tarif", *_GERMAN[:2], [""]),
+        ],
         required=True,
     ),
     Column(
         "connect_fee",
         _with_units(
-            "Price Per Call, Per Call, Connect Fee, Connection Fee, Connection Charge, Setup Fee,"
-            " Setup, Connect Charge, Verbindungsentgelt, Verbindungsgebühr, Preis pro Anruf"
-        ),
+            "Price Per Call, Per Call, Connect Fee, Connection Fee, Connection Charge, Setup Fee",
+            *_ENGLISH[:2],
+            [""],
+        )
+        + _with_units("Verbindungsentgelt, Verbindungsgebühr, Preis pro Anruf", *_GERMAN[:2], [""]),
     ),
     Column(
         "first_interval",

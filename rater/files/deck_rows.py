@@ -24,6 +24,7 @@ _LONGEST_ZONE = 100
 _ANY_ORIGIN = frozenset(("", "*", "-", "all", "any", "row", "alle"))
 _INCREMENTS = re.compile(r"([0-9]{1,4})(?: ?[-/+] ?([0-9]{1,4}))? ?(?:s|sec|sek)?\.?", re.I)
 _GROUPED = re.compile(r"[0-9]{1,3}(?:,[0-9]{3})+")
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _DIGITS = re.compile("[0-9]+")
 
 
@@ -205,8 +206,7 @@ def _zone(row: Row) -> str:
     if country.casefold() not in name.casefold():
         name = f"{country} {name}"
     name = " ".join((name or row.text("iso", "")).split())
-    if not name.isprintable():
-        name = "".join(filter(str.isprintable, name))
+    name = _CONTROL.sub("", name)
     # The deck is a CSV file, where no name may pass for a formula.
     return name.lstrip("=+-@ ")[:_LONGEST_ZONE]
 

@@ -4,7 +4,6 @@ A contract is first adjusted in the year after it began, so each year's contract
 index base and their own fee.
 """
 
-import os
 from collections.abc import Iterable, Mapping
 from datetime import date
 from fractions import Fraction
@@ -13,8 +12,10 @@ from pathlib import Path
 from msgspec import Struct
 
 from rater.errors import Conflict, RaterError
+from rater.files.writing import write_whole
 from rater.money import CENT, UNIT, divide, format_money, parse_money
 from rater.rating.fees import monthly_fee
+from rater.store.embedded import make_folder
 from rater.tariff import Catalog, Tariff
 from rater.tariff.schema import IndexClause
 
@@ -102,13 +103,8 @@ def write_adjustment(catalog: Catalog, tariff_id: str, adjustment: Adjustment) -
     path = catalog.folder / f"{tariff_id}.d" / f"index-{adjustment.on.year}.toml"
     if path.exists():
         raise Conflict(f"{path} exists already")
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(_as_toml(adjustment), "utf-8")
-        draft.replace(path)
-    except OSError as error:
-        raise RaterError(f"{path}: {error.strerror}") from None
+    make_folder(path.parent)
+    write_whole({path: [_as_toml(adjustment).encode()]})
     return path
 
 

@@ -22,7 +22,7 @@ from rater.times import parse_time
 app = typer.Typer(help="List, show, check and index tariffs.", no_args_is_help=True)
 
 
-def _catalog() -> Catalog:
+def open_catalog() -> Catalog:
     settings = load_settings()
     return Catalog(settings.tariff_path, settings.legal_cutoff)
 
@@ -30,7 +30,7 @@ def _catalog() -> Catalog:
 @app.command("list")
 def list_tariffs(as_json: JsonFlag = False) -> None:
     """List the shipped tariffs and your own."""
-    catalog = _catalog()
+    catalog = open_catalog()
     tariffs, failed = [], False
     for id in catalog.ids():
         try:
@@ -42,7 +42,7 @@ def list_tariffs(as_json: JsonFlag = False) -> None:
         for tariff in tariffs:
             print_json(_summary(tariff))
     else:
-        rows = [(t.id, t.name, _basis(t), t.versions[0].terms.valid_from) for t in tariffs]
+        rows = [(t.id, t.name, price_basis(t), t.versions[0].terms.valid_from) for t in tariffs]
         print_table(["id", "name", "prices", "since"], rows)
     raise typer.Exit(int(failed))
 
@@ -56,7 +56,7 @@ def show(
     as_json: JsonFlag = False,
 ) -> None:
     """Show a tariff's terms and rates."""
-    catalog = _catalog()
+    catalog = open_catalog()
     tariff = catalog.get(id)
     now_or_first = max(time.time(), tariff.versions[0].starts_at)
     moment = now_or_first if at is None else parse_time(at, tariff.timezone)
@@ -71,7 +71,7 @@ def show(
             ("files", ", ".join(map(str, catalog.files_of(id)))),
             ("version", version.label),
             ("others", ", ".join(v.label for v in tariff.versions if v is not version)),
-            ("prices", _basis(tariff)),
+            ("prices", price_basis(tariff)),
             ("period", f"from day {tariff.period_start_day} of each month, {tariff.timezone}"),
             *describe.fields(version, moment),
         ]
@@ -89,7 +89,7 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Find gaps, contradictions and illegal prices. Exits with 1 on an error."""
-    catalog = _catalog()
+    catalog = open_catalog()
     failed = False
     for name in catalog.ids() if target is None else [target]:
         try:
@@ -130,7 +130,7 @@ def index(
     as_json: JsonFlag = False,
 ) -> None:
     """Adjust the monthly fee by the tariff's index clause, as a new dated version."""
-    catalog = _catalog()
+    catalog = open_catalog()
     tariff = catalog.get(id)
     zone = tariff.timezone
     adjustment = indexing.plan_adjustment(
@@ -187,5 +187,5 @@ def _summary(tariff: Tariff) -> dict[str, object]:
     }
 
 
-def _basis(tariff: Tariff) -> str:
+def price_basis(tariff: Tariff) -> str:
     return f"{tariff.currency}, {'with' if tariff.gross else 'plus'} {tariff.vat_percent} % VAT"

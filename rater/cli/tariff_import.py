@@ -11,7 +11,7 @@ import typer
 
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
 from rater.cli.progress import progress_bar
-from rater.cli.tariff import _basis, _catalog
+from rater.cli.tariff import open_catalog, price_basis
 from rater.cli.usage import Columns, Decimal, Order, Sheet
 from rater.errors import RaterError
 from rater.files import ReadOptions, open_table
@@ -93,7 +93,7 @@ def import_file(
         open_table(file, COLUMNS, reading) as table,
         progress_bar("Importing", table.size * 1.5) as progress,
     ):
-        imported = import_deck(_catalog(), id, table, options, time.time(), progress)
+        imported = import_deck(open_catalog(), id, table, options, time.time(), progress)
     if as_json:
         print_json(imported)
     else:
@@ -144,7 +144,7 @@ def diff(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what the last version changes, or how two versions or tariffs differ."""
-    catalog, old_day, new_day = _catalog(), _day("--from", start), _day("--to", end)
+    catalog, old_day, new_day = open_catalog(), _day("--from", start), _day("--to", end)
     with progress_bar("Comparing", None):
         first, second = catalog.get(id), catalog.get(other_id or id)
         if other_id:
@@ -165,7 +165,7 @@ def diff(
         )
         return
     sides = (("from", first, old), ("to", second, new))
-    print_fields((side, f"{t.id} {version.label} ({_basis(t)})") for side, t, version in sides)
+    print_fields((side, f"{t.id} {version.label} ({price_basis(t)})") for side, t, version in sides)
     _print_difference(difference, limit)
 
 

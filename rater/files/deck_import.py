@@ -22,7 +22,7 @@ from rater.files.table import Table
 from rater.numbering import load_plan
 from rater.rating.words import counted
 from rater.tariff import Catalog, Tariff, TariffVersion
-from rater.tariff.catalog import _ID
+from rater.tariff.catalog import TARIFF_ID
 from rater.tariff.check import check_tariff
 from rater.tariff.deck import EXACT
 from rater.tariff.schema import FORMAT
@@ -78,7 +78,7 @@ def import_deck(
     now: float,
     progress: Progress | None = None,
 ) -> Imported:
-    if not _ID.fullmatch(tariff_id):
+    if not TARIFF_ID.fullmatch(tariff_id):
         catalog.files_of(tariff_id)  # Raises, and says what an id is made of.
     try:
         with (

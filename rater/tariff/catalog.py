@@ -15,7 +15,7 @@ from rater.textfile import read_toml
 
 SHIPPED = Path(__file__).parent / "shipped"
 
-_ID = re.compile(r"[a-z0-9][a-z0-9._-]{0,99}")
+TARIFF_ID = re.compile(r"[a-z0-9][a-z0-9._-]{0,99}")
 
 
 class Catalog:
@@ -36,7 +36,7 @@ class Catalog:
 
     def ids(self) -> list[str]:
         files = _toml_files(SHIPPED) + _toml_files(self.folder)
-        return sorted({path.stem for path in files if _ID.fullmatch(path.stem)})
+        return sorted({path.stem for path in files if TARIFF_ID.fullmatch(path.stem)})
 
     def reload(self) -> list[TariffError]:
         """Reads every tariff again. One whose file is now bad or gone keeps its old form."""
@@ -56,7 +56,7 @@ class Catalog:
 
     def files_of(self, id: str) -> list[Path]:
         """The tariff's file, then those laid over it. An own file replaces a shipped one."""
-        if not _ID.fullmatch(id):
+        if not TARIFF_ID.fullmatch(id):
             raise TariffError(f"{id[:40]!r} is not a tariff id; use a-z, 0-9, '.', '_' and '-'")
         for path in _toml_files(self.folder) + _toml_files(SHIPPED):
             if path.stem == id:

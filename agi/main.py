@@ -3,8 +3,6 @@
 import sys
 from itertools import takewhile
 
-from agi.pipe import release_asterisk
-
 REQUESTS = ("authorize", "answer", "hangup", "message", "spooled")
 
 
@@ -13,9 +11,6 @@ def main() -> None:
     options = list(takewhile(lambda word: word.startswith("RATER_"), words))
     rest = words[len(options) :]
     if options or (rest[0] in REQUESTS if rest else not sys.stdin.isatty()):
-        if rest[:1] == ["answer"]:
-            # The parties wait to be connected, and nothing depends on the reply.
-            release_asterisk()
         from agi.script import run_script
 
         raise SystemExit(run_script(options, rest))

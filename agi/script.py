@@ -14,7 +14,6 @@ from asterisk.agi import AGI, AGIException
 
 from agi.chores import keep_house_if_due
 from agi.handlers import Reply, alert_line, handle, set_command
-from agi.pipe import release_asterisk
 from agi.reader import MAX_REQUEST_BYTES
 from rater.control.core import Core
 from rater.errors import RaterError, StoreUnavailable
@@ -95,7 +94,7 @@ def run_script(options: Sequence[str], arguments: Sequence[str]) -> int:
         reply = Reply({"RATER_REPLY": "error"}, "failed", {"error": str(error)}, "error")
     with suppress(AGIException, EOFError, OSError, StoreUnavailable):
         channel.execute(set_command(reply.variables))
-    release_asterisk()
+    _release_asterisk()
     _log(settings, [reply, *alerts])
     if reply.variables["RATER_REPLY"] == "ok" and "answer" not in arguments:
         keep_house_if_due(settings, at_once=bool(alerts))
@@ -126,6 +125,11 @@ def _link(settings: Settings) -> Link:
     from rater.store.clients import BlockingLink
 
     return _TimedLink(BlockingLink(settings, settings.redis_timeout), settings.redis_timeout)
+
+
+def _release_asterisk() -> None:
+    """Asterisk goes on once the pipe closes, so the call does not wait for the log."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _log(settings: Settings, lines: Sequence[Reply]) -> None:

@@ -122,7 +122,7 @@ def test_a_reservation_that_a_frozen_redis_makes_late_is_freed(lab):
 def test_without_ami_a_dead_asterisks_call_is_freed_after_its_limit(lab):
     name = subscriber(lab, BY_THE_SECOND, credit="0.03")
     phone = lab.dial(name, MOBILE)
-    wait_for(lambda: any(c["seconds"] for c in lab.rater.calls.running(name)), "the answer")
+    phone.wait_until_answered()
     lab.asterisk.kill()
     phone.close()
     assert lab.rater.subscriber(name).reserved == eur("0.03")

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rater.billing.rerate import Difference, Rerating
+from rater.billing.replay import Difference
+from rater.billing.rerate import Rerating
 from rater.cli.filters import Since, Subscriber, Until
 from rater.cli.output import JsonFlag, print_json, print_table, printable
 from rater.cli.progress import progress_bar

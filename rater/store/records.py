@@ -10,6 +10,7 @@ from rater.times import format_time
 
 Outcome = Literal["answered", "unanswered", "refused", "charged", "held"]
 EntryKind = Literal["usage", "account", "top_up", "adjustment", "alert"]
+ERASED = "erased"
 
 
 class Terms(Struct, frozen=True, omit_defaults=True):
@@ -128,7 +129,7 @@ class Cdr(Struct, omit_defaults=True, kw_only=True):
 
 
 class Entry(Struct, omit_defaults=True, kw_only=True):
-    """One line of the ledger. Every change to an account is one, and none is ever altered."""
+    """One line of the ledger. Every change to an account is one, and no amount is altered."""
 
     id: str
     kind: EntryKind

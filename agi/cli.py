@@ -34,6 +34,9 @@ def serve(
     workers: Annotated[
         int | None, typer.Option(min=1, max=64, help="Processes that answer requests.")
     ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics there.")
+    ] = None,
 ) -> None:
     """Run the FastAGI server."""
     from agi.serve import serve
@@ -41,6 +44,7 @@ def serve(
     settings = load_settings()
     peers = settings.allowed_peers + tuple(allow_peer or ())
     listen, workers = listen or settings.listen, workers or settings.workers
+    settings = replace(settings, metrics_listen=metrics or settings.metrics_listen)
     serve(replace(settings, listen=listen, allowed_peers=peers, workers=workers))
 
 

@@ -21,9 +21,13 @@ from rater.store.notices import Notices, ServerStatus
 _INTERVAL_SECONDS = 0.5
 
 
+def server_name(settings: Settings) -> str:
+    return f"{socket.gethostname()}/{settings.listen}"
+
+
 def keep(settings: Settings, reloader: TariffReloader) -> None:
     log, stop = open_log(settings), threading.Event()
-    name = f"{socket.gethostname()}/{settings.listen}"
+    name = server_name(settings)
 
     def open_rater() -> Rater:
         rater = Rater(settings, patience=2 * settings.redis_timeout)

@@ -4,12 +4,15 @@ import asyncio
 import signal
 import socket
 from contextlib import suppress
+from functools import partial
 from ipaddress import ip_address
 
 import uvloop
 
+from agi.exporter import export
 from agi.handlers import alert_line
-from agi.keeper import keep
+from agi.keeper import keep, server_name
+from agi.metrics import Observer, Tally
 from agi.processes import Job, Processes, Pulse, accept_signals
 from agi.server import Peers, Server
 from rater.control.core import Core
@@ -35,7 +38,11 @@ _TICK_SECONDS = 0.5
 def serve(settings: Settings) -> None:
     # What a worker would stumble over again and again is refused here, once.
     log = open_log(settings)
-    listener = _listener(settings)
+    listener = _listener(settings, settings.listen, "FastAGI has", "PBXs")
+    scrapes = None
+    if settings.metrics_listen:
+        scrapes = _listener(settings, settings.metrics_listen, "the metrics have", "monitors")
+        scrapes.listen()
     redis_address(settings)
     load_plan(settings.numbering_plan)
     for login in settings.ami.values():
@@ -53,10 +60,18 @@ def serve(settings: Settings) -> None:
         listener.close()
         keep(settings, reloader)
 
-    def worker(pulse: Pulse) -> None:
-        uvloop.run(_work(settings, listener, reloader, pulse))
+    def worker(number: int, pulse: Pulse) -> None:
+        observers = [tally.observer(number)] if scrapes else []
+        uvloop.run(_work(settings, listener, reloader, pulse, observers))
 
-    jobs: list[Job] = [keeper, *[worker] * settings.workers]
+    def exporter(scrapes: socket.socket, _pulse: Pulse) -> None:
+        listener.close()
+        export(settings, scrapes, tally, server_name(settings))
+
+    tally = Tally(settings.workers)
+    jobs: list[Job] = [keeper, *(partial(worker, number) for number in range(settings.workers))]
+    if scrapes:
+        jobs.append(partial(exporter, scrapes))
     processes = Processes(jobs, log)
     log.info("listening", address=settings.listen, workers=settings.workers)
     # A worker that replaces another starts from this process's tariffs.
@@ -66,22 +81,22 @@ def serve(settings: Settings) -> None:
     log.info("stopped")
 
 
-def _listener(settings: Settings) -> socket.socket:
+def _listener(settings: Settings, listen: str, what: str, peers: str) -> socket.socket:
     """Bound, but refusing connections until the server is ready for them."""
     Peers(settings.allowed_peers)
-    host, port = split_address(settings.listen)
+    host, port = split_address(listen)
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         if not settings.allowed_peers and not ip_address(address[0]).is_loopback:
             raise RaterError(
-                f"FastAGI has no login, so listening on {host} needs allowed_peers: the addresses"
-                " of your PBXs"
+                f"{what} no login, so listening on {host} needs allowed_peers: the addresses"
+                f" of your {peers}"
             )
         listener = socket.socket(family)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
     except OSError as error:
-        raise RaterError(f"cannot listen on {settings.listen}: {error.strerror}") from error
+        raise RaterError(f"cannot listen on {listen}: {error.strerror}") from error
     return listener
 
 
@@ -92,7 +107,11 @@ def _link(settings: Settings) -> Link:
 
 
 async def _work(
-    settings: Settings, listener: socket.socket, reloader: TariffReloader, pulse: Pulse
+    settings: Settings,
+    listener: socket.socket,
+    reloader: TariffReloader,
+    pulse: Pulse,
+    observers: list[Observer],
 ) -> None:
     log, ledger = open_log(settings), Ledger(settings)
 
@@ -111,6 +130,7 @@ async def _work(
     core.catalog = reloader.catalog
     core.on_alert = lambda entry: alert_line(entry).write_to(log)
     server, loop, stop = Server(core, log), asyncio.get_running_loop(), asyncio.Event()
+    server.observers += observers
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
     loop.add_signal_handler(signal.SIGHUP, reloader.request)

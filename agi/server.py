@@ -43,7 +43,7 @@ class Server:
         self.core = core
         self.log = log
         self.peers = Peers(core.settings.allowed_peers)
-        self.observers: list[Callable[[Reply, float], None]] = []
+        self.observers: list[Callable[[str, Reply, float], None]] = []
         # Those that wait for the peer, oldest first, and those whose request is being handled.
         self.idle: dict[Connection, None] = {}
         self.busy: set[Connection] = set()
@@ -125,4 +125,4 @@ class Connection(asyncio.Protocol):
         seconds = time.perf_counter() - received_at
         reply.write_to(server.log)
         for observe in server.observers:
-            observe(reply, seconds)
+            observe("".join(arguments[:1]), reply, seconds)

@@ -75,12 +75,14 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     legal_cutoff: bool = False
     announcements: dict[Refusal, SoundFile] = {}
     listen: str = "127.0.0.1:4573"
+    metrics_listen: str = ""
     workers: Annotated[int, Meta(ge=1, le=64)] = 1
     allowed_peers: tuple[str, ...] = ()
     log_format: Literal["auto", "json", "console"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_file: str = ""
     mask_numbers: bool = True
+    keep_numbers_days: Annotated[int, Meta(ge=0, le=36500)] = 0
     invoice: Issuer = Issuer()
 
     def announcement_for(self, reason: str) -> str:

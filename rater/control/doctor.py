@@ -12,7 +12,7 @@ from redis.exceptions import RedisError, ResponseError
 
 from rater.control.rater import Rater
 from rater.errors import RaterError
-from rater.settings import SPOOL_NAME, split_address
+from rater.settings import SPOOL_NAME, Settings, split_address
 from rater.store.notices import Notices, ServerStatus
 from rater.tariff import Catalog
 from rater.tariff.check import check_tariff
@@ -41,6 +41,14 @@ def digests_of(catalog: Catalog) -> dict[str, str]:
         with suppress(RaterError):
             digests[tariff_id] = " ".join(v.label for v in catalog.get(tariff_id).versions)
     return digests
+
+
+def spool_backlog(settings: Settings, notices: Notices | None) -> int:
+    """The bytes in this host's spool, or else those that a PBX last reported."""
+    with suppress(OSError):
+        if size := Path(settings.spool_file or _DEBIAN_SPOOL).stat().st_size:
+            return size
+    return notices.spool_backlog() if notices else 0
 
 
 def examine(rater: Rater) -> list[Check]:
@@ -148,13 +156,10 @@ class _Doctor:
 
     def spool(self) -> _Found:
         path = Path(self._settings.spool_file or _DEBIAN_SPOOL)
-        waiting = 0
-        with suppress(OSError):
-            waiting = path.stat().st_size
         if self._settings.spool_file and not path.parent.is_dir():
             yield "warning", f"{path.parent} is not on this host", "Make sure that the PBX has it."
         aside = self._notices.set_aside() if self._redis_is_up else []
-        waiting = waiting or (self._notices.spool_backlog() if self._redis_is_up else 0)
+        waiting = spool_backlog(self._settings, self._notices if self._redis_is_up else None)
         if waiting:
             remedy = f"Asterisk replays them once the rater answers; or `rater-agi replay {path}`."
             yield "warning", f"{waiting} bytes of call records wait on the PBX", remedy

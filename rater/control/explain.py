@@ -18,6 +18,7 @@ _FLAGS = {
     "incomplete": "Asterisk never reported the end, so only the time known is billed.",
     "outage": "The call went out while the rater was down and was rated later.",
     "overrun": "The call outlasted its limit and is billed the limit.",
+    "erased": "The number has been erased.",
     "unrated": "The call could not be priced.",
 }
 

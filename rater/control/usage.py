@@ -20,7 +20,7 @@ from rater.store.filters import CdrFilter
 from rater.store.keys import spent_field, units_field
 from rater.store.link import complete
 from rater.store.live import StoredAccount
-from rater.store.records import Cdr, Mark, Terms
+from rater.store.records import ERASED, Cdr, Mark, Terms
 from rater.tariff import Catalog, Tariff
 
 DATA_COUNTERS = ("data", "eu_data")
@@ -100,6 +100,8 @@ class Usages:
             return False
         old, new = earlier[0].cdr, unpriced_cdr(usage_id, subscriber, usage)
         same = ("subscriber", "service", "dialled", "roaming", "seconds", "parts", "bytes")
+        if old and ERASED in old.flags:
+            new.dialled = ""
         if old is None or any(getattr(old, name) != getattr(new, name) for name in same):
             raise Conflict(f"the id {usage_id} belongs to another record")
         return True

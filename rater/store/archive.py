@@ -262,6 +262,8 @@ def _sqlite_engine(url: sql.URL) -> sql.Engine:
         _enable_write_ahead_log(connection)
         # Redis forgets an entry once it is committed here, so a commit must reach the disk.
         connection.execute("PRAGMA synchronous = FULL")
+        # An erased number must not stay readable in the file's free space.
+        connection.execute("PRAGMA secure_delete = ON")
 
     return engine
 

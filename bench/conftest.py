@@ -5,6 +5,8 @@ import time
 import pytest
 
 from agi.lab.traffic import percentile
+from bench.archives import fill_archive
+from bench.rigs import Rig
 from rater.cli.output import print_table
 
 _rows = []
@@ -24,6 +26,14 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def large(request):
     return request.config.getoption("--large")
+
+
+@pytest.fixture(scope="session")
+def archives(large):
+    with Rig(0) as small, Rig(0) as big:
+        fill_archive(small.rater, large // 10)
+        fill_archive(big.rater, large)
+        yield {"small": small, "big": big}
 
 
 @pytest.fixture

@@ -4,21 +4,12 @@ import time
 
 import pytest
 
-from bench.archives import DAYS, fill_archive, measure
-from bench.rigs import Rig
+from bench.archives import DAYS, measure
 from rater.store.filters import CdrFilter
 from rater.times import format_time
 
 
-@pytest.fixture(scope="module")
-def rigs(large):
-    with Rig(0) as small, Rig(0) as big:
-        fill_archive(small.rater, large // 10)
-        fill_archive(big.rater, large)
-        yield {"small": small, "big": big}
-
-
-def test_a_page_of_the_list(benchmark, timer, report, rigs, large):
+def test_a_page_of_the_list(benchmark, timer, report, archives, large):
     middle = (time.time() - DAYS * 43200, 0)
     pages = {
         "the newest page": (CdrFilter(), None),
@@ -28,7 +19,7 @@ def test_a_page_of_the_list(benchmark, timer, report, rigs, large):
 
     def turn():
         for page, (chosen, after) in pages.items():
-            for size, rig in rigs.items():
+            for size, rig in archives.items():
                 cdrs, _ = timer(f"{page} {size}", rig.rater.ledger.page, chosen, 50, after, True)
                 assert cdrs
 
@@ -40,13 +31,13 @@ def test_a_page_of_the_list(benchmark, timer, report, rigs, large):
 
 
 @pytest.mark.parametrize(("form", "share"), [("jsonl", 1), ("csv", 1), ("xlsx", 10)])
-def test_export(benchmark, report, rigs, large, tmp_path, form, share):
+def test_export(benchmark, report, archives, large, tmp_path, form, share):
     """A workbook is slow to write, so it gets only the newest part of each archive."""
     since = [] if share == 1 else ["--since", format_time(time.time() - DAYS * 86400 / share)]
 
     def export():
         words = ("cdr", "export", tmp_path / f"cdrs.{form}", *since)
-        return [measure(rig.environ, *words) for rig in rigs.values()]
+        return [measure(rig.environ, *words) for rig in archives.values()]
 
     (short, little), (long, much) = benchmark.pedantic(export)
     (tmp_path / f"cdrs.{form}").unlink()
@@ -55,5 +46,5 @@ def test_export(benchmark, report, rigs, large, tmp_path, form, share):
     report(f"export memory, {cdrs} over a tenth", much / little, at_most=1.2)
     report(f"export of {cdrs}, s / MB", f"{long:.0f} / {much:.0f}")
     if form == "jsonl":
-        archive = rigs["big"].rater.settings.data_path / "archive.sqlite"
+        archive = archives["big"].rater.settings.data_path / "archive.sqlite"
         report("SQLite bytes a CDR", archive.stat().st_size // large)

@@ -10,7 +10,7 @@ from rater.billing.fair_use import apply_fair_use
 from rater.billing.fees import book_fee, unbooked_monthly_fees
 from rater.control.rater import Rater
 from rater.control.subscribers import check_id
-from rater.errors import NotFound
+from rater.errors import Conflict, NotFound
 from rater.rating.periods import period_named
 from rater.store.invoices import Invoice, InvoiceBook, Open
 from rater.store.records import Cdr
@@ -69,8 +69,19 @@ def make_invoice(
     rater.ledger.drain(subscriber)
     with archive.writing() as connection:
         book = InvoiceBook(connection)
-        won_by_another = book.by_period(subscriber, period)
-        return won_by_another or book.add(*_draft(rater, book, composer, (), now))
+        if won_by_another := book.by_period(subscriber, period):
+            return won_by_another
+        invoice = book.add(*_draft(rater, book, composer, (), now))
+        rater.journal.record("issue invoice", subscriber, f"{invoice.number}, {period}", connection)
+        return invoice
+
+
+def issue_invoice(rater: Rater, subscriber: str, period: str) -> Invoice:
+    """Like `make_invoice`, but never a draft."""
+    invoice = make_invoice(rater, subscriber, period)
+    if invoice.number is None:
+        raise Conflict(f"the period {period} runs until {invoice.last_day}; issue it after that")
+    return invoice
 
 
 def _fees_due(rater: Rater, contract: Contract, period: str, before: str | None) -> list[Cdr]:

@@ -19,8 +19,8 @@ from rater.cli.filters import (
 )
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
 from rater.cli.session import open_rater
+from rater.control.cdrs import revisions_of
 from rater.control.explain import explain_cdr
-from rater.errors import NotFound
 from rater.money import format_money
 from rater.store.records import Cdr
 from rater.times import format_time
@@ -103,12 +103,7 @@ def list_cdrs(
 def show(call_id: str, json: JsonFlag = False) -> None:
     """Explain why a call cost what it did, or why it was refused."""
     with open_rater() as rater:
-        rater.ledger.drain()
-        entries = rater.ledger.archive.revisions(printable(call_id))
-    cdr = entries[-1].cdr if entries else None
-    if cdr is None:
-        raise NotFound(f"no CDR has the id {printable(call_id)}; `rater cdr list --json` has ids")
-    print_cdr(cdr, json)
+        print_cdr(revisions_of(rater, call_id)[-1], json)
 
 
 def print_cdr(cdr: Cdr, json: bool = False) -> None:

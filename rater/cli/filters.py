@@ -1,16 +1,15 @@
 """The options that choose CDRs."""
 
-import re
 from enum import StrEnum
 from typing import Annotated
 
 import typer
+from msgspec.structs import replace
 
+from rater.control.cdrs import choose_cdrs
 from rater.control.rater import Rater
-from rater.errors import RaterError
 from rater.numbering import CallClass
 from rater.store.filters import CdrFilter
-from rater.times import parse_time
 
 
 class Outcomes(StrEnum):
@@ -58,16 +57,6 @@ def cdr_filter(
     service: Services | None = None,
     period: str | None = None,
 ) -> CdrFilter:
-    if period is not None and not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", period):
-        raise RaterError(f"{period[:40]!r} is not a period; write it like 2026-11")
-    return CdrFilter(
-        subscriber=subscriber,
-        since=parse_time(since, None) if since else None,
-        until=parse_time(until, None) if until else None,
-        service=service and service.value,
-        period=period,
-        call_class=call_class and call_class.value,
-        outcome=outcome and outcome.value,
-        number=number and rater.core.plan.normalise_prefix(number),
-        all_revisions=all_revisions,
-    )
+    typed = {"subscriber": subscriber, "since": since, "until": until, "period": period}
+    typed |= {"class": call_class, "outcome": outcome, "service": service, "number": number}
+    return replace(choose_cdrs(rater, typed), all_revisions=all_revisions)

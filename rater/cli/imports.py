@@ -9,7 +9,7 @@ import typer
 
 from rater.cli.output import JsonFlag, print_json, printable
 from rater.cli.progress import progress_bar
-from rater.cli.session import open_rater
+from rater.cli.session import open_rater, record_tariff_change
 from rater.cli.usage import Columns, Decimal, Order, Sheet
 from rater.files import Column, ReadOptions, Table, open_table
 from rater.files.content import Progress
@@ -181,6 +181,8 @@ def _amend(
     if not dry_run:
         write_amendments(amendments)
     for amendment, is_new in zip(amendments, written, strict=True):
+        if is_new:
+            record_tariff_change("import into tariff", amendment.tariff, amendment.path)
         differences = amendment.differences
         if json:
             print_json(

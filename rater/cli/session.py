@@ -3,7 +3,11 @@
 import getpass
 import os
 
+import typer
+
+from rater.cli.output import printable
 from rater.control.rater import Rater
+from rater.errors import RaterError
 from rater.settings import load_settings
 
 
@@ -13,3 +17,12 @@ def open_rater() -> Rater:
     except (KeyError, OSError):
         user = str(os.getuid())
     return Rater(load_settings(), actor=f"cli:{user}")
+
+
+def record_tariff_change(action: str, tariff: str, file: object) -> None:
+    """The file is written by now, so a failure here is only told."""
+    try:
+        with open_rater() as rater:
+            rater.journal.record(action, tariff, printable(file))
+    except RaterError as error:
+        typer.echo(f"The change is made, but is not in the history: {error}", err=True)

@@ -1,15 +1,13 @@
 """`rater subscriber`."""
 
-from collections.abc import Callable
-from datetime import date
 from typing import Annotated, Any
 
 import typer
 
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table
 from rater.cli.session import open_rater
+from rater.control.changes import parse_fields
 from rater.control.subscribers import Change, Subscriber
-from rater.errors import RaterError
 from rater.money import parse_money
 
 app = typer.Typer(help="Accounts: tariff, credit, limits and barring.", no_args_is_help=True)
@@ -46,25 +44,19 @@ def _change(
     max_spend_per_hour: Annotated[str | None, _option("EUR", f"On {_RISKY} calls.")] = None,
     json: JsonFlag = False,
 ) -> None:
-    given: dict[str, tuple[str | None, Callable[[str], object]]] = {
-        "tariff": (tariff, str),
-        "name": (name, str),
-        "since": (since, _day),
-        "area_code": (area_code, lambda text: "" if text.lower() == "none" else text),
-        "credit": (credit, _or_none(parse_money)),
-        "spend_limit": (spend_limit, _or_none(parse_money)),
-        "max_spend_per_hour": (max_spend_per_hour, _or_none(parse_money)),
-        "max_call_seconds": (max_call_seconds, _or_none(_count)),
-        "max_calls": (max_calls, _or_none(_count)),
-        "max_calls_per_minute": (max_calls_per_minute, _or_none(_count)),
+    typed = {
+        "tariff": tariff,
+        "name": name,
+        "since": since,
+        "area_code": area_code,
+        "credit": credit,
+        "spend_limit": spend_limit,
+        "max_spend_per_hour": max_spend_per_hour,
+        "max_call_seconds": max_call_seconds,
+        "max_calls": max_calls,
+        "max_calls_per_minute": max_calls_per_minute,
     }
-    values: dict[str, Any] = {}
-    for key, (text, parse) in given.items():
-        try:
-            if text is not None:
-                values[key] = parse(text)
-        except RaterError as error:
-            raise RaterError(f"--{key.replace('_', '-')}: {error}") from None
+    values = parse_fields(typed, lambda field: f"--{field.replace('_', '-')}")
     if address:
         values["address"] = () if [line.lower() for line in address] == ["none"] else address
     change = Change(allow=allow or (), bar=bar or (), reset_rules=reset_rules, **values)
@@ -76,23 +68,6 @@ def _change(
 
 app.command("add", help="Add a subscriber. It needs --tariff.")(_change)
 app.command("set", help="Change a subscriber.")(_change)
-
-
-def _or_none(parse: Callable[[str], int]) -> Callable[[str], int | None]:
-    return lambda text: None if text.lower() == "none" else parse(text)
-
-
-def _count(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 10):
-        raise RaterError(f"{text[:40]!r} is not a whole number")
-    return int(text)
-
-
-def _day(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise RaterError(f"{text[:40]!r} is not a date; write it like 2026-11-30") from None
 
 
 @app.command("top-up", context_settings={"ignore_unknown_options": True})

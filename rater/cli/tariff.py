@@ -10,6 +10,7 @@ import typer
 
 from rater.billing import indexing
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
+from rater.cli.session import record_tariff_change
 from rater.errors import TariffError
 from rater.money import format_money
 from rater.rating.words import counted
@@ -30,21 +31,18 @@ def open_catalog() -> Catalog:
 @app.command("list")
 def list_tariffs(as_json: JsonFlag = False) -> None:
     """List the shipped tariffs and your own."""
-    catalog = open_catalog()
-    tariffs, failed = [], False
-    for id in catalog.ids():
-        try:
-            tariffs.append(catalog.get(id))
-        except TariffError as error:
-            typer.echo(printable(error), err=True)
-            failed = True
+    tariffs, errors = open_catalog().all()
+    for error in errors:
+        typer.echo(printable(error), err=True)
     if as_json:
         for tariff in tariffs:
-            print_json(_summary(tariff))
+            print_json(describe.summary(tariff))
     else:
-        rows = [(t.id, t.name, price_basis(t), t.versions[0].terms.valid_from) for t in tariffs]
+        rows = [
+            (t.id, t.name, describe.price_basis(t), t.versions[0].terms.valid_from) for t in tariffs
+        ]
         print_table(["id", "name", "prices", "since"], rows)
-    raise typer.Exit(int(failed))
+    raise typer.Exit(1 if errors else 0)
 
 
 @app.command()
@@ -63,7 +61,7 @@ def show(
     version = tariff.version_at(moment)
     if as_json:
         derived = {"version": version.label, "data_allowance": version.data_allowance(moment)}
-        print_json(_summary(tariff) | derived | msgspec.to_builtins(version.terms))
+        print_json(describe.summary(tariff) | derived | msgspec.to_builtins(version.terms))
         return
     print_fields(
         [
@@ -71,7 +69,7 @@ def show(
             ("files", ", ".join(map(str, catalog.files_of(id)))),
             ("version", version.label),
             ("others", ", ".join(v.label for v in tariff.versions if v is not version)),
-            ("prices", price_basis(tariff)),
+            ("prices", describe.price_basis(tariff)),
             ("period", f"from day {tariff.period_start_day} of each month, {tariff.timezone}"),
             *describe.fields(version, moment),
         ]
@@ -142,6 +140,7 @@ def index(
     path = None
     if adjustment.changes_a_fee and not dry_run:
         path = str(indexing.write_adjustment(catalog, id, adjustment))
+        record_tariff_change("index fees", id, path)
     if as_json:
         contracts = [
             {
@@ -172,20 +171,3 @@ def _read(catalog: Catalog, name: str) -> Tariff:
         if folder.stem in beside.ids():
             return beside.get(folder.stem)
     return read_tariff(path.stem, [path], catalog.files_of, catalog.legal_cutoff)
-
-
-def _summary(tariff: Tariff) -> dict[str, object]:
-    return {
-        "id": tariff.id,
-        "name": tariff.name,
-        "currency": tariff.currency,
-        "gross": tariff.gross,
-        "vat_percent": tariff.vat_percent,
-        "timezone": tariff.timezone.key,
-        "period_start_day": tariff.period_start_day,
-        "versions": [version.label for version in tariff.versions],
-    }
-
-
-def price_basis(tariff: Tariff) -> str:
-    return f"{tariff.currency}, {'with' if tariff.gross else 'plus'} {tariff.vat_percent} % VAT"

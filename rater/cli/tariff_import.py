@@ -11,7 +11,8 @@ import typer
 
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
 from rater.cli.progress import progress_bar
-from rater.cli.tariff import open_catalog, price_basis
+from rater.cli.session import record_tariff_change
+from rater.cli.tariff import open_catalog
 from rater.cli.usage import Columns, Decimal, Order, Sheet
 from rater.errors import RaterError
 from rater.files import ReadOptions, open_table
@@ -20,6 +21,7 @@ from rater.files.options import parse_columns, parse_zone
 from rater.files.problems import quoted
 from rater.tariff import Price, Tariff, TariffVersion
 from rater.tariff.deck import EXACT, exact_amount
+from rater.tariff.describe import price_basis
 from rater.tariff.diff import Difference, KeyChange, PrefixChange, compare
 
 if TYPE_CHECKING:
@@ -94,6 +96,8 @@ def import_file(
         progress_bar("Importing", table.size * 1.5) as progress,
     ):
         imported = import_deck(open_catalog(), id, table, options, time.time(), progress)
+    if imported.changed and not dry_run:
+        record_tariff_change("import deck", id, imported.files[-1])
     if as_json:
         print_json(imported)
     else:

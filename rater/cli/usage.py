@@ -15,7 +15,6 @@ from rater.cli.progress import progress_bar
 from rater.cli.session import open_rater
 from rater.errors import RaterError
 from rater.files import ReadOptions, open_table
-from rater.files.dates import parse_datetime, timestamp
 from rater.files.options import DateOrder, DecimalMark, DoubledHour, parse_columns, parse_zone
 from rater.files.problems import quoted
 from rater.files.usage_checks import UsageChecker
@@ -77,14 +76,11 @@ def add(
     usage_id = f"usage-{uuid4().hex}" if usage_id is None else usage_id
     with open_rater() as rater:
         checker = UsageChecker(rater)
-        moment = time.time() if at is None else _moment(at, checker, subscriber)
+        moment = time.time() if at is None else checker.moment(at, subscriber, "--at")
         usage = Usage(service, moment, call or sms or "", quantity, roaming)
-        usage, _ = checker.check(usage_id, subscriber, usage, timed=at is not None)
-        if (cdr := rater.usages.add(usage_id, subscriber, usage)) is None:
-            typer.echo(f"The record {usage_id} was booked before; nothing added.", err=True)
-            rater.ledger.drain(subscriber)
-            cdr = rater.ledger.archive.revisions(usage_id, subscriber)[-1].cdr
-    assert cdr is not None
+        cdr, is_new = checker.book(usage_id, subscriber, usage, timed=at is not None)
+    if not is_new:
+        typer.echo(f"The record {usage_id} was booked before; nothing added.", err=True)
     if json:
         print_json(cdr.to_dict())
     else:
@@ -104,18 +100,6 @@ def _quantity(
     if service == "sms":
         return count_parts(text or "") if parts is None else parts
     return (seconds or 0) if data is None else parse_size(data)
-
-
-def _moment(text: str, checker: UsageChecker, subscriber: str) -> float:
-    zone = checker.zone_of(subscriber)
-    try:
-        return timestamp(parse_datetime(text.strip(), lambda: None), zone, None)
-    except RaterError as error:
-        # The advice behind the semicolon is about the options of an import.
-        cause = str(error).partition(";")[0]
-        raise RaterError(
-            f"--at: {quoted(text)} {cause}; write it like 2026-11-30T14:05+01:00"
-        ) from None
 
 
 def _sentence(cdr: Cdr) -> str:

@@ -14,6 +14,7 @@ from rater.control.subscribers import (
     changed_profile,
     changed_terms,
     check_id,
+    check_line,
     describe,
 )
 from rater.errors import Conflict, NotFound, RaterError
@@ -115,6 +116,7 @@ class Accounts:
         """Adds credit, or takes some away. False if a top-up with this key is booked already."""
         if not _whole(amount):
             raise RaterError("the amount must not be zero")
+        check_line(note, "note")
         entry_id = f"top-up-{check_id(key, 'key') if key else uuid4().hex}"
         entry = self._entry(entry_id, "top_up" if amount > 0 else "adjustment", subscriber)
         entry.changes, entry.note = {"credit": amount}, note
@@ -127,7 +129,9 @@ class Accounts:
             if not terms.prepaid:
                 raise Conflict(f"{subscriber} is postpaid; give it credit to make it prepaid")
             _require_cover(account, account.counters.get("credit", 0) + amount)
-            if self._book(account, entry, () if amount > 0 else ("credit", "held")):
+            status = self._try(account, entry, () if amount > 0 else ("credit", "held"))
+            # With a key, "booked" may be another request's top-up, which the next turn compares.
+            if status == "done" or (status == "booked" and not key):
                 break
         return True
 
@@ -137,11 +141,14 @@ class Accounts:
         )
 
     def _book(self, account: StoredAccount, entry: Entry, watched: tuple[str, ...]) -> bool:
+        return self._try(account, entry, watched) in ("done", "booked")
+
+    def _try(self, account: StoredAccount, entry: Entry, watched: tuple[str, ...]) -> str:
         request = request_for(entry.id, account.id, Funds(account.stored_terms))
         request.fields = {name: str(account.counters.get(name, 0)) for name in watched}
         if account.stored_profile:
             request.fields["profile"] = account.stored_profile
-        return complete(self._core.books.book(request, entry)).status in ("done", "booked")
+        return complete(self._core.books.book(request, entry)).status
 
 
 def _whole(amount: int) -> int:

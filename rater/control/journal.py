@@ -7,6 +7,7 @@ import sqlalchemy as sql
 from msgspec import Struct
 
 from rater.control.ledger import Ledger
+from rater.control.subscribers import rules_in_words
 from rater.money import format_money
 from rater.store.records import Entry, Profile, Terms
 from rater.store.schema import journal, ledger
@@ -76,7 +77,7 @@ def _settings(terms: Terms | None, profile: Profile | None) -> list[str]:
     """The account as the change left it."""
     if terms is None:
         return []
-    shown = [terms.tariff, "prepaid" if terms.prepaid else "postpaid", *terms.rules]
+    shown = [terms.tariff, "prepaid" if terms.prepaid else "postpaid", *rules_in_words(terms)]
     values: dict[str, Any] = {"name": profile.name if profile else "", "area_code": terms.area_code}
     for name in Terms.__struct_fields__:
         if name.startswith(("max_", "spend_")) and (value := getattr(terms, name)) is not None:

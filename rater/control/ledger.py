@@ -2,10 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property
 
-from rater.errors import StoreUnavailable
 from rater.settings import Settings
 from rater.store.archive import Archive
 from rater.store.clients import BlockingLink
@@ -49,11 +47,6 @@ class Ledger:
             moved += len(pending)
             shards = [shard for shard, count in counts.items() if count == _PER_SHARD]
         return moved
-
-    def drain_if_possible(self) -> None:
-        """For a view that is of use also while Redis is down."""
-        with suppress(StoreUnavailable):
-            self.drain()
 
     def trace(self, subscriber: str, entry_id: str) -> Mark | None:
         self.drain(subscriber)

@@ -1,4 +1,4 @@
-"""Figures for an overview. They take as long with a large archive as with a small one."""
+"""Figures of what is archived. They take as long with a large archive as with a small one."""
 
 import math
 from collections import Counter
@@ -45,13 +45,11 @@ def refusals(rater: Rater, since: float) -> dict[str, int]:
 
 
 def alerts(rater: Rater, count: int) -> list[Entry]:
-    rater.ledger.drain_if_possible()
     rows = rater.ledger.archive.page([schema.ledger.c.kind == "alert"], count, newest_first=True)
     return [entry for _, entry in rows]
 
 
 def _rows(rater: Rater, first: int, end: int) -> list[sql.Row[Any]]:
-    rater.ledger.drain_if_possible()
     query = schema.totals.select().where(schema.totals.c.quarter.between(first, end - 1))
     with rater.ledger.archive.reading() as connection:
         return list(connection.execute(query))

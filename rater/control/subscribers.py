@@ -83,13 +83,17 @@ class Subscriber(Struct, frozen=True, kw_only=True):
             "allowance_left": self.allowance_left,
             "allowance_reserved": self.allowance_reserved,
             "running_calls": self.running_calls,
-            "rules": [f"{'allow' if r[0] == '+' else 'bar'} {r[1:]}" for r in terms.rules],
+            "rules": rules_in_words(terms),
             "area_code": terms.area_code or None,
             "max_call_seconds": terms.max_call_seconds,
             "max_calls": terms.max_calls,
             "max_calls_per_minute": terms.max_calls_per_minute,
             "max_spend_per_hour": _optional_money(terms.max_spend_per_hour),
         }
+
+
+def rules_in_words(terms: Terms) -> list[str]:
+    return [f"{'allow' if rule[0] == '+' else 'bar'} {rule[1:]}" for rule in terms.rules]
 
 
 def _optional_money(amount: int | None) -> str | None:
@@ -103,6 +107,11 @@ def check_id(text: str, what: str = "subscriber id") -> str:
             " starting with a letter, a digit or +"
         )
     return text
+
+
+def check_line(text: str, what: str) -> None:
+    if len(text) > MAX_NAME_LENGTH or not text.isprintable():
+        raise RaterError(f"a {what} is one line of at most {MAX_NAME_LENGTH} printable characters")
 
 
 def changed_terms(terms: Terms, change: Change, tariff: Tariff) -> Terms:
@@ -143,8 +152,7 @@ def changed_profile(profile: Profile | None, change: Change, tariff: Tariff, now
         if not history or history[-1][1] != tariff.id:
             history.append((first_day, tariff.id))
     name = (profile.name if profile else "") if change.name is UNSET else change.name.strip()
-    if len(name) > MAX_NAME_LENGTH or not name.isprintable():
-        raise RaterError(f"a name is one line of at most {MAX_NAME_LENGTH} printable characters")
+    check_line(name, "name")
     kept = profile.address if profile else ()
     address = kept if change.address is UNSET else _checked_address(change.address)
     return Profile(tuple(history), name, address)

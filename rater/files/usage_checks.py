@@ -6,14 +6,18 @@ from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
+from rater.control.cdrs import revisions_of
 from rater.control.rater import Rater
 from rater.control.subscribers import check_id
 from rater.control.usage import tariff_at
 from rater.errors import Conflict, RaterError
+from rater.files.dates import parse_datetime, timestamp
 from rater.files.numbers import without_separators
+from rater.files.problems import quoted
 from rater.rating.sizes import KB
 from rater.rating.usage import SERVICES, Usage
 from rater.settings import MAX_CALL_SECONDS
+from rater.store.records import Cdr
 from rater.times import format_time
 
 CLOCK_SKEW_SECONDS = 300
@@ -37,6 +41,17 @@ class UsageChecker:
     def zone_of(self, subscriber: str) -> ZoneInfo:
         """For this subscriber's times without an offset."""
         return self._rater.core.catalog.get(self._account(subscriber)[1].tariff).timezone
+
+    def moment(self, text: str, subscriber: str, label: str) -> float:
+        zone = self.zone_of(subscriber)
+        try:
+            return timestamp(parse_datetime(text.strip(), lambda: None), zone, None)
+        except RaterError as error:
+            # The advice behind the semicolon is about the options of an import.
+            cause = str(error).partition(";")[0]
+            raise RaterError(
+                f"{label}: {quoted(text)} {cause}; write it like 2026-11-30T14:05+01:00"
+            ) from None
 
     def check(
         self, usage_id: str, subscriber: str, usage: Usage, timed: bool = True
@@ -64,12 +79,12 @@ class UsageChecker:
             raise Conflict(f"the id {usage_id} belongs to another record, of {when}")
         return usage, True
 
-
-def check_usage(
-    rater: Rater, usage_id: str, subscriber: str, usage: Usage, timed: bool = True
-) -> tuple[Usage, bool]:
-    """`UsageChecker.check` for a single record."""
-    return UsageChecker(rater).check(usage_id, subscriber, usage, timed)
+    def book(self, usage_id: str, subscriber: str, usage: Usage, timed: bool) -> tuple[Cdr, bool]:
+        """Checks and books a single record. Returns its CDR, and whether that is new."""
+        usage, _ = self.check(usage_id, subscriber, usage, timed)
+        if cdr := self._rater.usages.add(usage_id, subscriber, usage):
+            return cdr, True
+        return revisions_of(self._rater, usage_id, subscriber)[-1], False
 
 
 def check_values(usage: Usage) -> None:

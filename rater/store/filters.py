@@ -25,9 +25,14 @@ class CdrFilter(Struct, frozen=True, kw_only=True):
     number: str | None = None  # the start of the normalised number
     all_revisions: bool = False
 
-    def conditions(self, among: list[int] | None = None) -> list[ColumnElement[bool]]:
-        """`among` are rows of CDRs that are known to include all that match."""
-        where = [ledger.c.kind == "usage" if among is None else ledger.c.seq.in_(among)]
+    def conditions(self, among: list[int] | range | None = None) -> list[ColumnElement[bool]]:
+        """With `among`, only those rows are looked at."""
+        where = [ledger.c.kind == "usage"]
+        if isinstance(among, range):
+            # Only a CDR has a service, and no index on that draws the planner away from the rows.
+            where = [ledger.c.seq.between(among.start, among.stop - 1), ledger.c.service != ""]
+        elif among is not None:
+            where = [ledger.c.seq.in_(among)]
         for name in ("subscriber", "service", "period", "call_class", "outcome"):
             if (value := getattr(self, name)) is not None:
                 by_index = name in _INDEXED and self.subscriber is None

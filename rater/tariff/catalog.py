@@ -38,6 +38,16 @@ class Catalog:
         files = _toml_files(SHIPPED) + _toml_files(self.folder)
         return sorted({path.stem for path in files if TARIFF_ID.fullmatch(path.stem)})
 
+    def all(self) -> tuple[list[Tariff], list[TariffError]]:
+        """Those that load, and why the others do not."""
+        tariffs, errors = [], []
+        for id in self.ids():
+            try:
+                tariffs.append(self.get(id))
+            except TariffError as error:
+                errors.append(error)
+        return tariffs, errors
+
     def reload(self) -> list[TariffError]:
         """Reads every tariff again. One whose file is now bad or gone keeps its old form."""
         errors = []

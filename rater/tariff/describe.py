@@ -3,13 +3,30 @@
 from collections.abc import Iterator
 
 from rater.tariff.extras import EU, KB_PER_GB
-from rater.tariff.model import TariffVersion
+from rater.tariff.model import Tariff, TariffVersion
 from rater.tariff.schema import DataTerms, Rate
 
 _MOST_PREFIXES_SHOWN = 30
 _NOT_SET = "not set"
 
 Table = tuple[list[str], list[tuple[str, ...]]]
+
+
+def summary(tariff: Tariff) -> dict[str, object]:
+    return {
+        "id": tariff.id,
+        "name": tariff.name,
+        "currency": tariff.currency,
+        "gross": tariff.gross,
+        "vat_percent": tariff.vat_percent,
+        "timezone": tariff.timezone.key,
+        "period_start_day": tariff.period_start_day,
+        "versions": [version.label for version in tariff.versions],
+    }
+
+
+def price_basis(tariff: Tariff) -> str:
+    return f"{tariff.currency}, {'with' if tariff.gross else 'plus'} {tariff.vat_percent} % VAT"
 
 
 def fields(version: TariffVersion, moment: float) -> Iterator[tuple[str, str]]:

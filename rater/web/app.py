@@ -29,6 +29,7 @@ def create_app(settings: Settings) -> FastAPI:
     app = FastAPI(
         title="callrater",
         version="1",
+        summary="Quotes, subscribers, usage, calls, CDRs and invoices",
         openapi_url="/api/v1/openapi.json",
         docs_url=None,
         redoc_url=None,

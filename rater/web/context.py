@@ -13,6 +13,7 @@ from rater.control.reloading import TariffReloader
 from rater.logs import open_log
 from rater.numbering import prepare_world
 from rater.settings import Settings
+from rater.web.health import Health
 from rater.web.throttle import LoginThrottle
 
 _REDIS_SECONDS = 2
@@ -23,6 +24,7 @@ class Services:
         prepare_world(settings.cache_path)
         self.log = open_log(settings)
         self.rater = Rater(settings, patience=_REDIS_SECONDS)
+        self.health = Health(self.rater)
         self.throttle = LoginThrottle()
         self._reloader = TariffReloader(self.rater.core.catalog)
 
@@ -41,7 +43,13 @@ class Services:
         finally:
             stop.set()
             thread.join()
+            self.health.wait()
             self.rater.close()
+
+
+def services_of(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
 
 
 def identity_of(request: Request) -> Identity | None:
@@ -50,9 +58,8 @@ def identity_of(request: Request) -> Identity | None:
 
 
 async def _rater(request: Request) -> Rater:
-    services: Services = request.app.state.services
     identity = identity_of(request)
-    return services.rater.acting_as(identity.actor if identity else "")
+    return services_of(request).rater.acting_as(identity.actor if identity else "")
 
 
 async def _form(request: Request) -> dict[str, str]:

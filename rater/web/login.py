@@ -8,7 +8,7 @@ from fastapi.responses import RedirectResponse
 
 from rater.control.access import SESSION_SECONDS, Access
 from rater.errors import RaterError, StoreUnavailable
-from rater.web.context import ActingRater, PostedForm, Services
+from rater.web.context import ActingRater, PostedForm, services_of
 from rater.web.gate import SESSION_COOKIE
 from rater.web.pages import render
 from rater.web.throttle import WINDOW_SECONDS
@@ -27,7 +27,7 @@ def login_page(request: Request, next: str = "/") -> Response:
 
 @router.post("/login")
 def log_in(request: Request, rater: ActingRater, form: PostedForm) -> Response:
-    services: Services = request.app.state.services
+    services = services_of(request)
     name, target = form.get("name", "").strip()[:100], form.get("next", "/")
     address = request.client.host if request.client else ""
 

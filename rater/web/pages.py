@@ -9,6 +9,7 @@ from markupsafe import Markup
 from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
+from rater.web import words
 from rater.web.context import identity_of
 
 _FOLDER = Path(__file__).with_name("templates")
@@ -26,12 +27,18 @@ templates = Environment(
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    finalize=lambda value: "" if value is None else value,
 )
-templates.globals["style"] = Markup(_STYLE)
+templates.globals.update(style=Markup(_STYLE), link=words.link, zone_name=words.zone_name)
+templates.filters.update(words.FILTERS)
 
 
 def render(request: Request, name: str, status: int = 200, /, **values: object) -> HTMLResponse:
+    identity = identity_of(request)
     page = templates.get_template(name).render(
-        identity=identity_of(request), path=request.scope["path"], **values
+        {"problem": "", "notice": ""} | values,
+        identity=identity,
+        is_admin=bool(identity and identity.is_admin),
+        path=request.scope["path"],
     )
     return HTMLResponse(page.encode(errors="replace"), status)

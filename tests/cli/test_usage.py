@@ -4,7 +4,7 @@ import pytest
 
 from rater.control.usage import Usages
 from rater.errors import RaterError, StoreUnavailable
-from rater.files.usage_checks import check_usage
+from rater.files.usage_checks import UsageChecker
 from rater.rating.usage import Usage
 from tests.support.raters import BEFUNKT, MOBILE, YESSS, eur
 
@@ -88,7 +88,7 @@ def test_add_refuses(run, rater):
 @pytest.mark.parametrize("at", [float("nan"), -1.0, 1e30])
 def test_the_checks_refuse_what_only_a_program_can_send(rater, at):
     with pytest.raises(RaterError, match="not between"):
-        check_usage(rater, "x", "anna", Usage("presence", at))
+        UsageChecker(rater).check("x", "anna", Usage("presence", at))
 
 
 def test_import_dry_run_booking_and_repeat(load, rater):

@@ -1,8 +1,8 @@
 import pytest
-from rater.numbering import load_plan
 
 from rater.control.barring import barred_by, parse_target, with_rules
 from rater.errors import RaterError
+from rater.numbering import load_plan
 
 PLAN = load_plan()
 PREMIUM, GERMAN, GERMAN_PREMIUM, IRIDIUM = (

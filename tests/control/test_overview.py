@@ -24,6 +24,7 @@ def test_totals_count_each_call_once_as_it_stands_now(rater):
     hang_up(rater, corrected, 61)
     twice = rater.ledger.live.pending(SHARDS, 10)
     rater.ledger.archive.add([(item.entry, item.position, item.body) for item in twice * 2])
+    rater.ledger.drain()
 
     assert [msgspec.structs.astuple(b) for b in totals(rater, NOON, NOON + 10800, 3600)] == [
         (NOON, 1, 1, 0, {"EUR": eur("0.036")}),

@@ -1,12 +1,15 @@
 """The web application in this process, and clients with each kind of credential."""
 
 import re
+import subprocess
+import sys
 
 import pytest
 from fastapi.testclient import TestClient
 
 from rater.control.access import Access, Role
 from rater.web.app import create_app
+from tests.support.agi_clients import free_port, listens, wait_for
 
 PASSWORD = "a long enough password"
 
@@ -38,3 +41,16 @@ def api(stranger, rater):
     """With the admin token `shop`."""
     stranger.headers["Authorization"] = f"Bearer {Access(rater).add_token('shop', Role.ADMIN)}"
     return stranger
+
+
+@pytest.fixture
+def served(settings):
+    """The address of `rater web` in a process of its own."""
+    port = free_port()
+    command = [sys.executable, "-m", "rater", "web", "--listen", f"127.0.0.1:{port}"]
+    with subprocess.Popen(command) as process:
+        try:
+            wait_for(lambda: listens(port))
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            process.terminate()

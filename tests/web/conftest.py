@@ -1,1 +1,1 @@
-from tests.support.web import admin, api, stranger  # noqa: F401
+from tests.support.web import admin, api, served, stranger  # noqa: F401

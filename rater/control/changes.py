@@ -1,0 +1,51 @@
+"""A change to an account from what an operator typed."""
+
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Any
+
+from rater.errors import RaterError
+from rater.money import parse_money
+
+
+def parse_count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise RaterError(f"{text[:40]!r} is not a whole number")
+    return int(text)
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise RaterError(f"{text[:40]!r} is not a date; write it like 2026-11-30") from None
+
+
+def _or_none(parse: Callable[[str], int]) -> Callable[[str], int | None]:
+    return lambda text: None if text.lower() == "none" else parse(text)
+
+
+_PARSERS: dict[str, Callable[[str], object]] = {
+    "tariff": str,
+    "name": str,
+    "since": _day,
+    "area_code": lambda text: "" if text.lower() == "none" else text,
+    "credit": _or_none(parse_money),
+    "spend_limit": _or_none(parse_money),
+    "max_spend_per_hour": _or_none(parse_money),
+    "max_call_seconds": _or_none(parse_count),
+    "max_calls": _or_none(parse_count),
+    "max_calls_per_minute": _or_none(parse_count),
+}
+
+
+def parse_fields(typed: Mapping[str, str | None], label: Callable[[str], str]) -> dict[str, Any]:
+    """Fields for `Change`. The word `none` removes a limit, and `label` names a bad field."""
+    values = {}
+    for name, parse in _PARSERS.items():
+        try:
+            if (text := typed.get(name)) is not None:
+                values[name] = parse(text)
+        except RaterError as error:
+            raise RaterError(f"{label(name)}: {error}") from None
+    return values

@@ -1,0 +1,190 @@
+"""The shapes of the API's answers. They are the command line's JSON."""
+
+from datetime import date
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+
+Money = Annotated[str, Field(description="An exact decimal", examples=["0.3000"])]
+Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+Class = Annotated[str | None, Field(alias="class", examples=["mobile"])]
+
+
+class Problem(BaseModel):
+    error: str
+
+
+class Tariff(BaseModel):
+    id: str
+    name: str
+    currency: str
+    gross: bool
+    vat_percent: int
+    timezone: str
+    period_start_day: int
+    versions: list[str]
+
+
+class Tariffs(BaseModel):
+    tariffs: list[Tariff]
+
+
+class Quote(BaseModel):
+    tariff: str
+    tariff_version: str
+    service: str
+    roaming: str | None
+    dialled: str | None
+    number: str | None
+    call_class: Class
+    country: str | None
+    mobile: bool
+    zone: str
+    rule: str
+    seconds: int
+    billed_seconds: int
+    parts: int
+    bytes: int
+    billed_kb: int
+    allowance_used: int
+    cost: Money
+    currency: str
+    gross: bool
+    cutoff_seconds: int | None
+    flags: list[str]
+    explanation: list[str]
+
+
+class TariffChange(BaseModel):
+    first_day: Annotated[date, Field(alias="from")]
+    tariff: str
+
+
+class Subscriber(BaseModel):
+    id: str
+    name: str | None
+    address: list[str]
+    tariff: str
+    since: date
+    history: list[TariffChange]
+    period: str
+    currency: str
+    amounts: Annotated[str, Field(description="`net` or `gross`, as the tariff's prices are")]
+    credit: Money | None
+    spend_limit: Money | None
+    reserved: Money
+    spent: Money
+    allowance: int
+    allowance_left: int
+    allowance_reserved: int
+    running_calls: int
+    rules: list[str]
+    area_code: str | None
+    max_call_seconds: int | None
+    max_calls: int | None
+    max_calls_per_minute: int | None
+    max_spend_per_hour: Money | None
+
+
+class Subscribers(BaseModel):
+    subscribers: list[Subscriber]
+    cursor: Annotated[str | None, Field(description="Of the next page, or null after the last")]
+
+
+class Call(BaseModel):
+    call_id: str
+    subscriber: str
+    dialled: str
+    call_class: Class
+    state: Annotated[str, Field(description="`ringing` or `talking`")]
+    started_at: Time
+    seconds: int
+    limit_seconds: int
+    cost: Money
+    reserved: Money
+    currency: str
+    pbx: str | None
+
+
+class Calls(BaseModel):
+    calls: list[Call]
+
+
+class Cdr(BaseModel):
+    call_id: str
+    revision: int
+    subscriber: str
+    service: str
+    roaming: str | None
+    dialled: str
+    number: str | None
+    call_class: Class
+    country: str | None
+    zone: str | None
+    rule: str | None
+    tariff: str | None
+    tariff_version: str | None
+    period: str | None
+    started_at: Time
+    answered_at: Time | None
+    ended_at: Time
+    outcome: str
+    reason: str | None
+    detail: str | None
+    ended_by: str | None
+    hangup_cause: int | None
+    seconds: int
+    billed_seconds: int
+    limit_seconds: int | None
+    parts: int | None
+    bytes: int | None
+    allowance_used: int
+    cost: Money
+    net: Money
+    vat: Money
+    gross: Money
+    uncollected: Money
+    currency: str
+    flags: list[str]
+
+
+class ExplainedCdr(Cdr):
+    explanation: list[str]
+
+
+class Cdrs(BaseModel):
+    cdrs: list[Cdr]
+    cursor: Annotated[str, Field(description="Continues behind this page, now or later")]
+    more: Annotated[bool, Field(description="Whether a next page is there already")]
+
+
+class InvoiceSummary(BaseModel):
+    number: int | None
+    draft: bool
+    subscriber: str
+    period: str
+    first_day: date
+    last_day: date
+    date: date
+    currency: str
+    net: Money
+    vat: Money
+    gross: Money
+    paid: Money
+    due: Money
+    held: int
+
+
+class Invoice(InvoiceSummary):
+    issuer: dict[str, Any]
+    customer: dict[str, Any]
+    tariffs: list[str]
+    basis: str
+    vat_rates: list[dict[str, Any]]
+    allowance: dict[str, int | None]
+    lines: list[dict[str, Any]]
+    items: list[dict[str, Any]]
+
+
+class Invoices(BaseModel):
+    invoices: list[InvoiceSummary]

@@ -1,0 +1,82 @@
+"""Running calls, usage from elsewhere, and CDRs."""
+
+import time
+from datetime import UTC
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from rater.control.cdrs import booked_after, choose_cdrs, revisions_of
+from rater.control.explain import explain_cdr
+from rater.errors import RaterError
+from rater.files.usage_checks import UsageChecker
+from rater.rating.sizes import parse_size
+from rater.rating.usage import Usage
+from rater.web.api import answers
+from rater.web.api.requests import CdrQuery, UsageRecord
+from rater.web.context import ActingRater
+
+router = APIRouter(tags=["calls"])
+
+_MEASURES = {"call": "seconds", "incoming": "seconds", "sms": "parts", "data": "bytes"}
+
+
+@router.get("/calls", response_model=answers.Calls)
+def list_calls(rater: ActingRater, subscriber: str = "") -> object:
+    """The running calls, with their cost so far."""
+    return {"calls": rater.calls.running(subscriber or None)}
+
+
+@router.delete("/calls/{call_id}", status_code=204)
+def end_call(rater: ActingRater, call_id: str) -> None:
+    """Hangs up over AMI, and answers once the call is settled."""
+    rater.calls.end(call_id)
+
+
+@router.post(
+    "/usage",
+    response_model=answers.Cdr,
+    status_code=201,
+    responses={200: {"model": answers.Cdr, "description": "It was booked before"}},
+)
+def add_usage(rater: ActingRater, record: UsageRecord, response: Response) -> object:
+    """Rates and books one record. One that cannot be charged yet gets the outcome `held`."""
+    checker, at = UsageChecker(rater), time.time()
+    if record.time is not None:
+        at = checker.moment(record.time, record.subscriber, "time")
+    usage = Usage(record.type, at, record.number, _quantity(record), record.roaming)
+    cdr, is_new = checker.book(record.id, record.subscriber, usage, record.time is not None)
+    response.status_code = 201 if is_new else 200
+    return cdr.to_dict()
+
+
+def _quantity(record: UsageRecord) -> int:
+    measure = _MEASURES.get(record.type)
+    for name in ("seconds", "parts", "bytes"):
+        is_given = getattr(record, name) is not None
+        if is_given and name != measure:
+            raise RaterError(f"a record of type {record.type} has no {name}")
+        if not is_given and name == measure != "parts":
+            raise RaterError(f"a record of type {record.type} needs {name}")
+    if record.type == "sms":
+        return 1 if record.parts is None else record.parts
+    return (record.seconds or 0) if record.bytes is None else parse_size(record.bytes)
+
+
+@router.get("/cdrs", response_model=answers.Cdrs)
+def list_cdrs(rater: ActingRater, asked: Annotated[CdrQuery, Query()]) -> object:
+    """In the order of booking, so a reader that keeps its cursor gets each CDR once.
+
+    A correction comes later, with the same `call_id` and a higher `revision`.
+    """
+    typed = {name: str(value) for name, value in asked.model_dump(by_alias=True).items() if value}
+    chosen = choose_cdrs(rater, typed, UTC)
+    cdrs, cursor, more = booked_after(rater, chosen, int(asked.cursor or 0), asked.limit)
+    return {"cdrs": [cdr.to_dict() for cdr in cdrs], "cursor": str(cursor), "more": more}
+
+
+@router.get("/cdrs/{call_id}", response_model=answers.ExplainedCdr)
+def get_cdr(rater: ActingRater, call_id: str) -> object:
+    """Its newest revision, and why it cost what it did or was refused."""
+    cdr = revisions_of(rater, call_id)[-1]
+    return cdr.to_dict() | {"explanation": explain_cdr(cdr)}

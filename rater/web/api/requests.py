@@ -1,0 +1,136 @@
+"""The shapes of the API's requests. An unknown field is an error, so a typo changes nothing."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictInt
+
+from rater.billing.forms import Form
+from rater.billing.words import Language
+from rater.control.changes import parse_fields
+from rater.control.subscribers import Change
+
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) in (int, float) else value
+
+
+def _with_plus(value: object) -> object:
+    """A bare + in a URL arrives as a space, and the rest could pass for a local number."""
+    return f"+{value[1:]}" if isinstance(value, str) and value.startswith(" ") else value
+
+
+Amount = Annotated[str, BeforeValidator(_as_text), Field(examples=["10.00"])]
+Id = Annotated[str, Field(description="The endpoint's accountcode", examples=["anna"])]
+TariffId = Annotated[str, Field(examples=["befunkt-unlimited"])]
+NumberInUrl = Annotated[str, BeforeValidator(_with_plus)]
+Moment = Annotated[str, Field(description="ISO 8601", examples=["2026-11-30T14:05:00+01:00"])]
+Period = Annotated[str, Field(description="The month in which it ends", examples=["2026-11"])]
+Size = Annotated[str, BeforeValidator(_as_text), Field(description="Bytes, or like 5MB")]
+Targets = Annotated[
+    list[str],
+    Field(description="premium, satellite, international, all, country codes or prefixes"),
+]
+Limit = Annotated[int, Field(ge=1, le=1000)]
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class QuoteQuery(_Request):
+    tariff: TariffId
+    service: Literal["call", "incoming", "sms", "data"] = "call"
+    number: NumberInUrl = ""
+    seconds: int = 60
+    parts: int = 1
+    bytes: Size = ""
+    data_used: Size = "0"
+    eu_data_used: Size = "0"
+    allowance: int = 0
+    at: Moment = ""
+    roaming: str = ""
+    area_code: str = ""
+
+
+class SubscriberChange(_Request):
+    """A field that is left out stays as it is, and null removes a value or a limit."""
+
+    tariff: TariffId = ""
+    name: str | None = None
+    address: list[str] | None = None
+    since: date | None = None
+    credit: Amount | None = None
+    spend_limit: Amount | None = None
+    allow: Targets = []
+    bar: Targets = []
+    reset_rules: StrictBool = False
+    area_code: str | None = None
+    max_call_seconds: StrictInt | None = None
+    max_calls: StrictInt | None = None
+    max_calls_per_minute: StrictInt | None = None
+    max_spend_per_hour: Amount | None = None
+
+    def to_change(self) -> Change:
+        given = self.model_dump(exclude_unset=True)
+        typed = {name: "none" if value is None else str(value) for name, value in given.items()}
+        if "name" in given:
+            typed["name"] = self.name or ""
+        values: dict[str, Any] = parse_fields(typed, str)
+        if "address" in given:
+            values["address"] = self.address or ()
+        return Change(allow=self.allow, bar=self.bar, reset_rules=self.reset_rules, **values)
+
+
+class NewSubscriber(SubscriberChange):
+    """With `credit` it is prepaid."""
+
+    id: Id
+    tariff: TariffId
+
+
+class SubscriberQuery(_Request):
+    search: Annotated[str, Field(description="A part of the id or the name")] = ""
+    cursor: str = ""
+    limit: Limit = 100
+
+
+class TopUp(_Request):
+    amount: Annotated[Amount, Field(description="Below zero, an adjustment")]
+    note: str = ""
+
+
+class UsageRecord(_Request):
+    id: Annotated[str, Field(description="A repeat with it books nothing", examples=["r1"])]
+    subscriber: Id
+    type: Literal["call", "incoming", "sms", "data", "presence"]
+    time: Moment | None = None
+    number: str = ""
+    seconds: StrictInt | None = None
+    parts: StrictInt | None = None
+    bytes: Size | None = None
+    roaming: str = ""
+
+
+class CdrQuery(_Request):
+    subscriber: Id = ""
+    since: Moment = ""
+    until: Moment = ""
+    period: Period = ""
+    service: str = ""
+    call_class: Annotated[str, Field(alias="class")] = ""
+    outcome: str = ""
+    number: Annotated[NumberInUrl, Field(description="A prefix")] = ""
+    all_revisions: bool = False
+    cursor: Annotated[str, Field(pattern=r"^[0-9]{0,18}$")] = ""
+    limit: Limit = 100
+
+
+class NewInvoice(_Request):
+    period: Period
+
+
+class InvoiceQuery(_Request):
+    format: Form = "json"
+    language: Language = "en"
+    full_numbers: bool = False

@@ -1,0 +1,62 @@
+"""Subscribers and their top-ups."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Response
+
+from rater.control.search import find_subscribers
+from rater.money import parse_money
+from rater.web.api import answers
+from rater.web.api.requests import NewSubscriber, SubscriberChange, SubscriberQuery, TopUp
+from rater.web.context import ActingRater
+
+router = APIRouter(prefix="/subscribers", tags=["subscribers"])
+
+_Key = Annotated[
+    str,
+    Header(
+        alias="Idempotency-Key", min_length=1, description="A repeat with this key adds nothing"
+    ),
+]
+
+
+@router.get("", response_model=answers.Subscribers)
+def list_subscribers(rater: ActingRater, asked: Annotated[SubscriberQuery, Query()]) -> object:
+    """In the order of their ids. A page of a search may be short and still have a next one."""
+    found, cursor = find_subscribers(rater, asked.search, asked.cursor, asked.limit)
+    return {"subscribers": [subscriber.to_dict() for subscriber in found], "cursor": cursor}
+
+
+@router.post("", response_model=answers.Subscriber, status_code=201)
+def add_subscriber(rater: ActingRater, new: NewSubscriber) -> object:
+    rater.accounts.add(new.id, new.to_change())
+    return rater.subscriber(new.id).to_dict()
+
+
+@router.get("/{id}", response_model=answers.Subscriber)
+def get_subscriber(rater: ActingRater, id: str) -> object:
+    return rater.subscriber(id).to_dict()
+
+
+@router.patch("/{id}", response_model=answers.Subscriber)
+def change_subscriber(rater: ActingRater, id: str, change: SubscriberChange) -> object:
+    rater.accounts.update(id, change.to_change())
+    return rater.subscriber(id).to_dict()
+
+
+@router.delete("/{id}", status_code=204)
+def remove_subscriber(rater: ActingRater, id: str) -> None:
+    """Its CDRs and invoices stay."""
+    rater.accounts.remove(id)
+
+
+@router.post(
+    "/{id}/top-ups",
+    response_model=answers.Subscriber,
+    status_code=201,
+    responses={200: {"model": answers.Subscriber, "description": "It was booked before"}},
+)
+def top_up(rater: ActingRater, id: str, key: _Key, asked: TopUp, response: Response) -> object:
+    if not rater.accounts.top_up(id, parse_money(asked.amount, signed=True), key, asked.note):
+        response.status_code = 200
+    return rater.subscriber(id).to_dict()

@@ -1,0 +1,27 @@
+"""Who changed what."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from rater.spreadsheet import printable
+from rater.web.context import ActingRater
+from rater.web.pages import render
+
+router = APIRouter()
+
+_PAGE = 50
+_NEVER = 1e10
+
+
+@router.get("/history")
+def history(
+    request: Request,
+    rater: ActingRater,
+    subject: str = "",
+    before: Annotated[float, Query(ge=0, le=_NEVER)] = _NEVER,
+) -> Response:
+    subject = printable(subject.strip())
+    actions = rater.journal.latest(_PAGE + 1, subject or None, before)
+    cursor = actions[_PAGE - 1].at if len(actions) > _PAGE else None
+    return render(request, "history.html", actions=actions[:_PAGE], subject=subject, cursor=cursor)

@@ -1,0 +1,171 @@
+import html
+import re
+import time
+
+import pytest
+from fastapi.testclient import TestClient
+from hypothesis import given
+from hypothesis import settings as limits
+from hypothesis import strategies as st
+
+from rater.control.access import Access, Role
+from rater.settings import load_settings
+from rater.web.app import create_app
+from rater.web.console.charts import stacked
+from tests.support.agi_clients import wait_for
+from tests.support.raters import BEFUNKT, MAGENTA, MOBILE, call, dial, eur
+from tests.support.web import PASSWORD, csrf_of, log_in
+
+
+def text_of(response, status=200):
+    assert response.status_code == status, response.text[-2000:]
+    main = response.text.partition("<main")[2]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", main)).split())
+
+
+def post(client, path, **form):
+    return client.post(path, data={"csrf": csrf_of(client), **form}, follow_redirects=True)
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "advice"),
+    [
+        ("/", 200, "add a subscriber and route its calls"),
+        ("/subscribers", 200, "rater subscriber import"),
+        ("/subscribers?search=x", 200, "Try a shorter text"),
+        ("/cdrs", 200, "rater-agi lab demo"),
+        ("/cdrs?class=mobile", 200, "Widen the filter"),
+        ("/cdrs?since=soon", 422, "write it like 2026-11-30"),
+        ("/history?subject=x", 200, "Give a whole id"),
+        ("/subscribers/nobody", 404, "there is no subscriber nobody"),
+        ("/tariffs/gone", 404, "start again from the overview"),
+    ],
+)
+def test_empty_and_error_states_say_what_to_do(admin, path, status, advice):
+    assert advice in text_of(admin.get(path), status)
+
+
+def test_the_overview_counts_calls_spend_refusals_and_alerts(admin, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT, max_calls=1)
+    rater.add_subscriber("firm", tariff=MAGENTA)
+    call(rater, "anna", MOBILE, 61)
+    call(rater, "firm", "015123456", 60)
+    call(rater, "anna", MOBILE, 60, time.time() - 3 * 86400)
+    for number in ("0900123456", "0900123456", "+41441234567", "+41441234567"):
+        dial(rater, "anna", number)
+
+    today = text_of(admin.get("/"))
+    assert "2 answered 0 unanswered 3 refused" in today
+    assert "0.34 EUR with VAT" in today  # 0.30 gross and 0.03 net
+    assert "barred premium 2 fraud limit 1" in today
+    assert "anna +41441234567 international ringing" in today
+    assert "Fraud alerts anna max calls" in today
+    assert "0.49 EUR with VAT" in text_of(admin.get("/?span=week"))
+
+
+def test_the_overview_still_shows_health_while_redis_is_down(rater, settings, monkeypatch):
+    monkeypatch.setenv("RATER_REDIS_URL", f"unix://{settings.data_path}/nothing.sock")
+    Access(rater).add_user("anna", PASSWORD, Role.ADMIN)
+    with TestClient(create_app(load_settings())) as client:
+        log_in(client, "anna")
+        wait_for(lambda: "Start Redis" in text_of(client.get("/")))
+        assert "Unknown until Redis answers" in text_of(client.get("/"))
+        assert "rater doctor" in text_of(client.get("/subscribers"), 503)
+
+
+def test_a_form_that_is_sent_twice_tops_up_once(admin, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT, credit=0)
+    key = re.search(r'name="key" value="(\w+)"', admin.get("/subscribers/anna").text)[1]
+    for _ in range(2):
+        assert "5.00 EUR" in text_of(post(admin, "/subscribers/anna/top-up", amount="5", key=key))
+    assert rater.subscriber("anna").credit == eur("5")
+
+
+def test_removing_needs_the_id_typed(admin, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT)
+    assert "type its id" in text_of(post(admin, "/subscribers/anna/remove", confirmation="y"), 422)
+    assert "no subscribers" in text_of(post(admin, "/subscribers/anna/remove", confirmation="anna"))
+
+
+def test_a_read_only_user_is_offered_no_change(stranger, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT, credit=eur("5"))
+    dial(rater, "anna")
+    Access(rater).add_user("guest", PASSWORD, Role.READ_ONLY)
+    log_in(stranger, "guest")
+    for path in ("/", "/subscribers/anna", "/add-subscriber"):
+        assert "<button" not in stranger.get(path).text.partition("<main")[2]
+
+
+def test_pages_of_cdrs_keep_their_filter(admin, rater, monkeypatch):
+    monkeypatch.setattr("rater.web.console.cdrs._PAGE", 2)
+    rater.add_subscriber("anna", tariff=BEFUNKT)
+    for last in range(5):
+        call(rater, "anna", f"0664123456{last}", 1)
+        call(rater, "anna", "015123456", 1)
+    seen, address = [], "/cdrs?class=mobile"
+    while address:
+        page = admin.get(html.unescape(address)).text
+        seen += re.findall(r'class="what">\d*(\d)<', page)
+        address = "".join(re.findall(r'rel="next" href="([^"]*)"', page))
+    assert seen == [*"43210"]
+
+
+def test_a_workbook_past_its_limit_is_refused(admin, rater, monkeypatch):
+    rater.add_subscriber("anna", tariff=BEFUNKT)
+    call(rater, "anna", MOBILE, 1)
+    assert admin.get("/cdrs.xlsx").content.startswith(b"PK")
+    monkeypatch.setattr("rater.web.console.cdrs._MOST_IN_WORKBOOK", 0)
+    assert "narrow the filter" in text_of(admin.get("/cdrs.xlsx"), 422)
+
+
+def test_a_bad_tariff_file_is_named_and_hides_no_other(admin, settings):
+    settings.tariff_path.mkdir(exist_ok=True)
+    (settings.tariff_path / "broken.toml").write_text("name = ")
+    shown = text_of(admin.get("/tariffs"))
+    assert "broken.toml" in shown
+    assert BEFUNKT in shown
+
+
+def test_no_text_in_a_query_or_form_gets_a_server_error(admin, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT, credit=eur("5"))
+    csrf = csrf_of(admin)
+    queries = {
+        "/": "span live",
+        "/subscribers": "search after",
+        "/cdrs": "subscriber number since until period class after",
+        "/cdr": "id subscriber",
+        "/tariffs": "number seconds roaming",
+        f"/tariffs/{BEFUNKT}": "version",
+        "/history": "subject before",
+    }
+    forms = {
+        "/add-subscriber": "id name tariff credit area_code",
+        "/end-call": "call_id subscriber",
+        "/subscribers/anna/top-up": "amount note key",
+        "/subscribers/anna/rules": "bar allow target",
+        "/subscribers/anna/details": "name address area_code max_calls spend_limit",
+        "/subscribers/anna/invoice": "period",
+    }
+    texts = st.text(max_size=12) | st.sampled_from(["1", MOBILE, BEFUNKT, "anna", "2026-11", "nan"])
+
+    @given(st.sampled_from([*queries, *forms]), st.data())
+    @limits(max_examples=200)
+    def check(path, data):
+        names = st.sampled_from((queries | forms)[path].split())
+        fields = data.draw(st.dictionaries(names, texts))
+        if path in queries:
+            assert admin.get(path, params=fields).status_code < 500
+        else:
+            assert admin.post(path, data=fields | {"csrf": csrf}).status_code < 500
+
+    check()
+
+
+@given(st.lists(st.tuples(st.integers(0, 10**9), st.integers(0, 10**9)), min_size=1, max_size=9))
+def test_bars_are_to_scale_and_inside_the_chart(values):
+    first, second = zip(*values, strict=True)
+    chart = stacked(["x"] * len(values), {"a": first, "b": second}, str)
+    for bar, pair in zip(chart.bars, values, strict=True):
+        height = sum(piece[2] for piece in bar.pieces)
+        assert height == pytest.approx(100 * sum(pair) / int(chart.ticks[0]), abs=0.02)
+        assert all(top >= 0 for _, top, _ in bar.pieces)

@@ -1,5 +1,6 @@
 """`rater-agi lab`. The lab is imported late, because every other command loads this file too."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -35,21 +36,33 @@ _RING_SECONDS = 5
 
 @app.command()
 def demo(
-    script: Script = False, asterisk: Version = None, keep: Keep = None, json: JsonFlag = False
+    console: Annotated[
+        bool, typer.Option("--console", help="Then stay up, with the console and calls flowing.")
+    ] = False,
+    minutes: Annotated[float, typer.Option(min=0, max=720, help="How long to stay up.")] = 30,
+    script: Script = False,
+    asterisk: Version = None,
+    keep: Keep = None,
+    json: JsonFlag = False,
 ) -> None:
     """Place a handful of calls on the shipped tariffs and print their CDRs."""
-    from agi.lab.demo import place_demo_calls
+    from agi.lab.demo import keep_calling, open_console, place_demo_calls
 
-    with _lab(script, asterisk, keep) as lab:
+    with _lab(script, asterisk, keep, 60 * minutes * console, ami=console and not script) as lab:
         way = "AGI script" if script else "FastAGI server"
         typer.echo(f"Calling through Asterisk {lab.asterisk.version} and the {way}", err=True)
         place_demo_calls(lab)
-        cdrs = list(lab.rater.cdrs())
-    if json:
-        for cdr in cdrs:
-            print_json(cdr.to_dict())
-    else:
-        print_cdrs(cdrs)
+        if json:
+            for cdr in lab.rater.cdrs():
+                print_json(cdr.to_dict())
+        else:
+            print_cdrs(lab.rater.cdrs())
+        if console:
+            url, name, password = open_console(lab)
+            typer.echo(f"\nOpen {url} and log in as {name} with {password}", err=True)
+            typer.echo(f"Calls flow for {minutes:g} minutes, or until Ctrl-C.", err=True)
+            with suppress(KeyboardInterrupt):
+                keep_calling(lab, 60 * minutes)
 
 
 @app.command()

@@ -67,6 +67,10 @@ class Phone:
             self._part = Part(warden, log, command, ready=lambda: listens_on_udp(self.sip_port))
             self._part.start()
 
+    @property
+    def has_ended(self) -> bool:
+        return not self._part.running
+
     def wait_until_answered(self) -> None:
         def answered() -> bool:
             ended = not self._part.running

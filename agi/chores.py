@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 
 from rater.errors import RaterError
+from rater.folders import make_folder
 from rater.settings import Settings
-from rater.store.embedded import make_folder
 
 _MOST_SECONDS_BETWEEN = 60
 

@@ -56,7 +56,8 @@ def keep(settings: Settings, reloader: TariffReloader) -> None:
     notices, digests = Notices(open_rater().ledger.live.link), digests_of(reloader.catalog)
     while not stop.is_set() and all(thread.is_alive() for thread in threads):
         if reloader.poll():
-            digests = digests_of(reloader.catalog)
+            with suppress(RaterError):  # An unreadable folder is among the reloader's errors.
+                digests = digests_of(reloader.catalog)
         ami = {pbx: watcher.status for pbx, watcher in watchers.items()}
         with suppress(RaterError):
             notices.publish(ServerStatus(name, time.time(), ami, digests, reloader.errors))

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 from typing import Any, TextIO
 
 import msgspec
@@ -9,6 +10,7 @@ import structlog
 from structlog.typing import EventDict, FilteringBoundLogger
 
 from rater.errors import RaterError
+from rater.folders import give_to_owner
 from rater.settings import Settings
 
 _FIELDS_WITH_NUMBERS = ("dialled", "number", "detail", "error", "record")
@@ -36,7 +38,11 @@ def open_log(settings: Settings) -> FilteringBoundLogger:
     stream: TextIO = sys.stderr
     if settings.log_file:
         try:
-            stream = open(settings.log_file, "a", encoding="utf-8")  # noqa: SIM115, PTH123
+            path = Path(settings.log_file)
+            is_new = not path.exists()
+            stream = path.open("a", encoding="utf-8")
+            if is_new:
+                give_to_owner(path)
         except OSError as error:
             raise RaterError(f"log_file {settings.log_file}: {error.strerror}") from error
     processors: list[Any] = [

@@ -13,9 +13,9 @@ from msgspec import Struct
 
 from rater.errors import Conflict, RaterError
 from rater.files.writing import write_whole
+from rater.folders import make_tariff_folder
 from rater.money import CENT, UNIT, divide, format_money, parse_money
 from rater.rating.fees import monthly_fee
-from rater.store.embedded import make_folder
 from rater.tariff import Catalog, Tariff
 from rater.tariff.schema import IndexClause
 
@@ -103,8 +103,8 @@ def write_adjustment(catalog: Catalog, tariff_id: str, adjustment: Adjustment) -
     path = catalog.folder / f"{tariff_id}.d" / f"index-{adjustment.on.year}.toml"
     if path.exists():
         raise Conflict(f"{path} exists already")
-    make_folder(path.parent)
-    write_whole({path: [_as_toml(adjustment).encode()]})
+    make_tariff_folder(catalog.folder, path.parent)
+    write_whole({path: [_as_toml(adjustment).encode()]}, for_owner=True)
     return path
 
 

@@ -34,6 +34,8 @@ def add(
     with open_rater() as rater:
         zone = rater.core.catalog.get(rater.accounts.stored(subscriber)[1].tariff).timezone
         cdr = add_fee(rater, subscriber, fee, None if at is None else parse_time(at, zone), fee_id)
+        if cdr:
+            rater.journal.record("add fee", subscriber, f"{fee} {format_money(cdr.cost, 2)}")
     if cdr is None:
         typer.echo(f"The fee {fee_id} was booked before; nothing added.", err=True)
     elif json:

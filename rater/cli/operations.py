@@ -72,7 +72,14 @@ def doctor(json: JsonFlag = False) -> None:
         with open_rater() as rater:
             checks = examine(rater)
     except RaterError as error:
-        checks = [Check("settings", "error", str(error), "Correct the settings.")]
+        checks = [
+            Check(
+                "settings",
+                "error",
+                str(error),
+                "Correct the settings, or run as a user who may read them.",
+            )
+        ]
     for check in checks:
         if json:
             print_json(check)

@@ -46,6 +46,9 @@ def rerate(
     )
     with open_rater() as rater:
         run = Rerating(rater, chosen, tariff)
+        if apply:
+            scope = " ".join(filter(None, (tariff, period, since, until)))
+            rater.journal.record("re-rate", subscriber or "ledger", scope)
         with progress_bar("Re-rating", len(run.subscribers)) as progress:
             differences = run.differences(apply, progress)
             if json:

@@ -36,6 +36,7 @@ def _change(
     reset_rules: Annotated[
         bool, typer.Option("--reset-rules", help="Forget earlier --allow and --bar.")
     ] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="End a --bar all, if any.")] = False,
     area_code: Annotated[str | None, _option("01", "For local numbers, or `none`.")] = None,
     max_call_seconds: Annotated[str | None, _option("N", "Or `none` for the default.")] = None,
     since: Annotated[str | None, _option("DATE", "The contract's first day.")] = None,
@@ -59,7 +60,9 @@ def _change(
     values = parse_fields(typed, lambda field: f"--{field.replace('_', '-')}")
     if address:
         values["address"] = () if [line.lower() for line in address] == ["none"] else address
-    change = Change(allow=allow or (), bar=bar or (), reset_rules=reset_rules, **values)
+    change = Change(
+        allow=allow or (), bar=bar or (), reset_rules=reset_rules, resume=resume, **values
+    )
     with open_rater() as rater:
         apply = rater.accounts.add if context.info_name == "add" else rater.accounts.update
         apply(subscriber, change)

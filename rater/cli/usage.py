@@ -137,6 +137,8 @@ def import_file(
             typer.echo(f"Columns not used: {', '.join(map(quoted, table.unused))}.", err=True)
         counts = checked.counts
         if not dry_run:
+            if counts.new:
+                rater.journal.record("import usage", "ledger", printable(f"{counts.new} of {file}"))
             with progress_bar("Booking", counts.new) as progress:
                 checked.book(progress)
     records = counted(counts.records, "record")
@@ -176,9 +178,7 @@ def _held_row(cdr: Cdr) -> list[str]:
 def retry(subscriber: Subscriber = None, json: JsonFlag = False) -> None:
     """Rate held records again, after a top-up or a change of prices or rules."""
     with open_rater() as rater:
-        if subscriber is not None:
-            rater.accounts.stored(subscriber)
-        cdrs = rater.usages.retry_held(subscriber)
+        cdrs = rater.retry_held(subscriber)
     if json:
         for cdr in cdrs:
             print_json(cdr.to_dict())

@@ -17,13 +17,15 @@ from rater.control.subscribers import (
     check_line,
     describe,
 )
-from rater.errors import Conflict, NotFound, RaterError
+from rater.errors import Conflict, NotFound, RaterError, TariffError
 from rater.money import MAX_AMOUNT, TEN_THOUSANDTH, format_money, split_vat
 from rater.store.books import Funds
 from rater.store.link import complete
 from rater.store.live import StoredAccount
 from rater.store.records import Entry, EntryKind, Terms
 from rater.tariff import Tariff
+
+TOP_UP_PREFIX = "top-up-"
 
 
 class Accounts:
@@ -41,7 +43,14 @@ class Accounts:
 
     def get(self, subscriber: str) -> Subscriber:
         account, terms = self.stored(subscriber)
-        return describe(account, terms, self._core.catalog.get(terms.tariff), time.time())
+        return describe(account, terms, self.tariff_of(terms), time.time())
+
+    def tariff_of(self, terms: Terms) -> Tariff | None:
+        """None if its file is gone or bad, which must not keep anyone from mending the account."""
+        try:
+            return self._core.catalog.get(terms.tariff)
+        except TariffError:
+            return None
 
     def all(self) -> Iterator[Subscriber]:
         for account in self._live.all_accounts():
@@ -49,9 +58,9 @@ class Accounts:
 
     def described(self, accounts: Iterable[StoredAccount]) -> list[Subscriber]:
         """Leaves out those that have been removed."""
-        now, catalog = time.time(), self._core.catalog
+        now = time.time()
         return [
-            describe(account, terms, catalog.get(terms.tariff), now)
+            describe(account, terms, self.tariff_of(terms), now)
             for account in accounts
             if (terms := account.terms)
         ]
@@ -91,8 +100,8 @@ class Accounts:
         if old and (old.prepaid != terms.prepaid or (old.prepaid and old.tariff != tariff.id)):
             _require_idle(account, "change how it pays")
             watched = ("calls", "credit")
-            if credit and change.credit is UNSET:
-                credit = _in_basis_of(tariff, credit, self._core.catalog.get(old.tariff))
+            if credit and change.credit is UNSET and (old_tariff := self.tariff_of(old)):
+                credit = _in_basis_of(tariff, credit, old_tariff)
         if change.credit is not UNSET:
             credit = _whole(change.credit or 0)
             watched = (*watched, "credit", "held")
@@ -117,7 +126,7 @@ class Accounts:
         if not _whole(amount):
             raise RaterError("the amount must not be zero")
         check_line(note, "note")
-        entry_id = f"top-up-{check_id(key, 'key') if key else uuid4().hex}"
+        entry_id = f"{TOP_UP_PREFIX}{check_id(key, 'key') if key else uuid4().hex}"
         entry = self._entry(entry_id, "top_up" if amount > 0 else "adjustment", subscriber)
         entry.changes, entry.note = {"credit": amount}, note
         for _ in tries():

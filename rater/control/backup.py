@@ -16,9 +16,9 @@ import sqlalchemy as sql
 from rater.control.audit import recompute
 from rater.control.rater import Rater
 from rater.errors import Conflict, RaterError
+from rater.folders import give_to_owner, make_tariff_folder
 from rater.store import schema
 from rater.store.books import REMEMBER_SECONDS
-from rater.store.embedded import give_to_owner, make_folder
 from rater.store.records import Entry
 from rater.store.schema import ledger, properties
 
@@ -77,7 +77,7 @@ def restore(rater: Rater, path: Path | None) -> int:
     archive. Returns the number of accounts."""
     live = rater.ledger.live
     if live.total("ZCARD", "subscribers") and not live.is_being_rebuilt():
-        raise Conflict("Redis holds subscribers; restore needs an empty one")
+        raise Conflict("Redis holds subscribers; restore needs an empty one, as after FLUSHALL")
     if path:
         try:
             with zipfile.ZipFile(path) as backup:
@@ -136,7 +136,7 @@ def _unpack_tariffs(backup: zipfile.ZipFile, folder: Path) -> None:
             if target.exists() and target.read_bytes() != content:
                 raise Conflict(f"{target} differs from the backup's; move it away first")
         for target, content in files.items():
-            make_folder(target.parent)
+            make_tariff_folder(folder, target.parent)
             target.write_bytes(content)
             give_to_owner(target)
     except OSError as error:

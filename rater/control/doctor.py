@@ -2,6 +2,7 @@
 
 import os
 import socket
+import stat
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -149,7 +150,7 @@ class _Doctor:
         yield from (("error", text, remedy) for text, remedy in faults)
         for server in self._servers:
             if server.tariffs != digests:
-                remedy = "Give every host the same tariff folder."
+                remedy = "Give every host the same tariffs, and let the server's user read them."
                 yield "warning", f"the server {server.name} has other tariffs", remedy
         if not faults:
             yield "ok", f"{len(digests)} tariffs load and pass their check", ""
@@ -184,7 +185,9 @@ class _Doctor:
         owner = folder.stat().st_uid if folder.is_dir() else os.geteuid()
         if owner and (strays := [p for p in folder.rglob("*") if p.lstat().st_uid == 0]):
             remedy = f"Run `chown -R --reference={folder} {folder}`."
-            yield "warning", f"{strays[0]} belongs to root", remedy
+            closed = [path for path in strays if not path.lstat().st_mode & stat.S_IROTH]
+            level: Level = "error" if closed else "warning"
+            yield level, f"{(closed or strays)[0]} belongs to root", remedy
 
     def server(self) -> _Found:
         host, port = split_address(self._settings.listen)

@@ -26,6 +26,8 @@ _FLAGS = {
 def explain_cdr(cdr: Cdr) -> list[str]:
     if cdr.outcome == "held":
         return [f"Held, and not charged yet: {cdr.detail}."]
+    if cdr.service == "presence":
+        return ["It only shows where the SIM was, so it costs nothing."]
     if cdr.outcome not in ("answered", "charged"):
         why = cdr.detail or cdr.reason.replace("_", " ")
         lines = [f"{cdr.outcome.capitalize()} ({why}), so it costs nothing."]

@@ -78,7 +78,10 @@ def _settings(terms: Terms | None, profile: Profile | None) -> list[str]:
     if terms is None:
         return []
     shown = [terms.tariff, "prepaid" if terms.prepaid else "postpaid", *rules_in_words(terms)]
-    values: dict[str, Any] = {"name": profile.name if profile else "", "area_code": terms.area_code}
+    values: dict[str, Any] = {"area_code": terms.area_code}
+    if profile:
+        values |= {"name": profile.name, "address": " / ".join(profile.address)}
+        values["since"] = profile.since
     for name in Terms.__struct_fields__:
         if name.startswith(("max_", "spend_")) and (value := getattr(terms, name)) is not None:
             values[name] = format_money(value) if "spend" in name else str(value)

@@ -62,5 +62,13 @@ class Rater:
     def subscriber(self, subscriber: str) -> Subscriber:
         return self.accounts.get(subscriber)
 
+    def retry_held(self, subscriber: str | None = None) -> list[Cdr]:
+        if subscriber is not None:
+            self.accounts.stored(subscriber)
+        cdrs = self.usages.retry_held(subscriber)
+        if charged := sum(cdr.outcome != "held" for cdr in cdrs):
+            self.journal.record("charge held usage", subscriber or "ledger", str(charged))
+        return cdrs
+
     def cdrs(self, subscriber: str | None = None, **more: Any) -> Iterator[Cdr]:
         return self.ledger.cdrs(CdrFilter(subscriber=subscriber, **more))

@@ -102,5 +102,6 @@ def describe_call(call: RunningCall, counters: dict[str, int], now: float) -> di
         "cost": format_money(rate(offer.price, seconds, units).cost),
         "reserved": format_money(hold.money),
         "currency": ticket.currency,
+        "gross": ticket.gross,
         "pbx": ticket.pbx or None,
     }

@@ -1,7 +1,8 @@
 """Figures of what is archived. They take as long with a large archive as with a small one."""
 
-import math
+from bisect import bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sql
@@ -21,13 +22,12 @@ class Bucket(Struct):
     spend: dict[str, int] = {}  # gross, by currency, without fees
 
 
-def totals(rater: Rater, since: float, until: float, step_seconds: int) -> list[Bucket]:
-    """One for each step from the quarter of an hour of `since`, by when calls started."""
-    first, step = int(since // QUARTER_SECONDS), step_seconds // QUARTER_SECONDS
-    end = math.ceil(until / QUARTER_SECONDS)
-    buckets = [Bucket(quarter * QUARTER_SECONDS) for quarter in range(first, end, step)]
-    for row in _rows(rater, first, end):
-        bucket = buckets[(row.quarter - first) // step]
+def totals(rater: Rater, edges: Sequence[float]) -> list[Bucket]:
+    """One from each edge to the next, by when calls started. Edges are whole quarter hours."""
+    quarters = [int(edge // QUARTER_SECONDS) for edge in edges]
+    buckets = [Bucket(edge) for edge in edges[:-1]]
+    for row in _rows(rater, quarters[0], quarters[-1]):
+        bucket = buckets[bisect_right(quarters, row.quarter) - 1]
         if row.outcome in ("answered", "unanswered", "refused"):
             setattr(bucket, row.outcome, getattr(bucket, row.outcome) + row.calls)
         if row.gross:

@@ -41,6 +41,7 @@ class Change(Struct, frozen=True, kw_only=True):
     allow: Sequence[str] = ()
     bar: Sequence[str] = ()
     reset_rules: bool = False
+    resume: bool = False
     area_code: str | UnsetType = UNSET
     max_call_seconds: int | UnsetType | None = UNSET
     max_calls: int | UnsetType | None = UNSET
@@ -127,8 +128,9 @@ def changed_terms(terms: Terms, change: Change, tariff: Tariff) -> Terms:
         values["prepaid"] = change.credit is not None
     if change.area_code is not UNSET:
         values["area_code"] = change.area_code and tariff.plan.check_area_code(change.area_code)
+    kept = tuple(rule for rule in terms.rules if not (change.resume and rule == "-all"))
     values["rules"] = with_rules(
-        () if change.reset_rules else terms.rules,
+        () if change.reset_rules else kept,
         [parse_target(text, tariff.plan) for text in change.allow],
         [parse_target(text, tariff.plan) for text in change.bar],
     )
@@ -169,17 +171,19 @@ def _checked_address(given: Sequence[str]) -> tuple[str, ...]:
     return lines
 
 
-def describe(account: StoredAccount, terms: Terms, tariff: Tariff, now: float) -> Subscriber:
-    counters = account.counters
-    period = period_at(now, tariff.timezone, tariff.period_start_day).name
-    allowance = tariff.version_at(max(now, tariff.versions[0].starts_at)).allowance_units
+def describe(account: StoredAccount, terms: Terms, tariff: Tariff | None, now: float) -> Subscriber:
+    """Without its tariff, an account has no period, currency or allowance."""
+    counters, period, allowance = account.counters, "", 0
+    if tariff:
+        period = period_at(now, tariff.timezone, tariff.period_start_day).name
+        allowance = tariff.version_at(max(now, tariff.versions[0].starts_at)).allowance_units
     return Subscriber(
         id=account.id,
         terms=terms,
         profile=account.profile,
         period=period,
-        currency=tariff.currency,
-        gross=tariff.gross,
+        currency=tariff.currency if tariff else "",
+        gross=tariff.gross if tariff else True,
         credit=counters.get("credit", 0) if terms.prepaid else None,
         reserved=counters.get("held", 0),
         spent=counters.get(spent_field(period), 0),

@@ -5,14 +5,14 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from rater.control.accounts import Accounts
+from rater.control.accounts import TOP_UP_PREFIX, Accounts
 from rater.control.barring import barred_by, refusal_for
 from rater.control.core import Core, request_for, tries
 from rater.control.ledger import Ledger
 from rater.control.settle import usage_entry
 from rater.control.subscribers import check_id
 from rater.control.tickets import note_destination, note_tariff
-from rater.errors import Conflict, InvalidNumber, NoPrice
+from rater.errors import Conflict, InvalidNumber, NoPrice, RaterError
 from rater.money import format_money
 from rater.rating.usage import Rated, Usage, rate_usage
 from rater.store.books import PLENTY, Funds
@@ -95,6 +95,8 @@ class Usages:
 
     def is_booked(self, usage_id: str, subscriber: str, usage: Usage) -> bool:
         """By the archive. Raises Conflict if the id belongs to another record."""
+        if usage_id.startswith(TOP_UP_PREFIX):
+            raise RaterError(f"an id that starts with {TOP_UP_PREFIX} is kept for top-ups")
         earlier = self._ledger.archive.revisions(check_id(usage_id, "usage id"))
         if not earlier:
             return False

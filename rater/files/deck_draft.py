@@ -11,6 +11,7 @@ from pathlib import Path
 
 import msgspec
 
+from rater.folders import give_to_owner, make_tariff_folder
 from rater.tariff import Catalog, Tariff
 from rater.tariff.deck import Entry, write_deck
 from rater.tariff.loader import read_tariff
@@ -21,7 +22,7 @@ _NUMBERED = re.compile(r"deck-([0-9]{4,9})[-.]")
 @contextmanager
 def only_importer(folder: Path) -> Iterator[None]:
     """Two imports at once would take the same file names."""
-    folder.mkdir(parents=True, exist_ok=True)
+    make_tariff_folder(folder, folder)
     with _descriptor(folder) as descriptor:
         fcntl.flock(descriptor, fcntl.LOCK_EX)
         yield
@@ -72,7 +73,7 @@ class Draft:
     def publish(self) -> None:
         """The TOML file comes last. Until it is there, nothing names the CSV files."""
         folder, targets = self._catalog.folder, self.targets
-        (folder / self._overlays).mkdir(exist_ok=True)
+        make_tariff_folder(folder, folder / self._overlays)
         try:
             for target in targets:
                 _place(self._scratch / target.relative_to(folder), target)
@@ -92,6 +93,7 @@ def _place(source: Path, target: Path) -> None:
     hidden = target.with_name(".deck.part")
     try:
         shutil.copyfile(source, hidden)
+        give_to_owner(hidden)
         _sync(hidden)
         hidden.replace(target)
     finally:

@@ -13,6 +13,7 @@ from msgspec import Struct
 
 from rater.errors import InvalidNumber, RaterError, TariffError
 from rater.files.writing import write_whole
+from rater.folders import make_tariff_folder
 from rater.numbering import Destination
 from rater.tariff import Catalog, Tariff
 from rater.tariff.layers import read_generations
@@ -132,11 +133,8 @@ class Overlay:
 def write_amendments(amendments: Sequence[Amendment]) -> None:
     pending = [amendment for amendment in amendments if not amendment.is_written]
     for amendment in pending:
-        try:
-            amendment.path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise RaterError(f"cannot make {amendment.path.parent}: {error.strerror}") from error
-    write_whole({amendment.path: [amendment.content] for amendment in pending})
+        make_tariff_folder(amendment.path.parents[1], amendment.path.parent)
+    write_whole({amendment.path: [amendment.content] for amendment in pending}, for_owner=True)
 
 
 def sample_of(version: TariffVersion, prefix: str) -> Destination:

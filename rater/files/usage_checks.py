@@ -83,6 +83,7 @@ class UsageChecker:
         """Checks and books a single record. Returns its CDR, and whether that is new."""
         usage, _ = self.check(usage_id, subscriber, usage, timed)
         if cdr := self._rater.usages.add(usage_id, subscriber, usage):
+            self._rater.journal.record("add usage", subscriber, f"{usage.service} {usage_id}")
             return cdr, True
         return revisions_of(self._rater, usage_id, subscriber)[-1], False
 

@@ -7,10 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from rater.errors import RaterError
+from rater.folders import give_to_owner
 
 
-def write_whole(contents: Mapping[Path, Iterable[bytes]]) -> None:
-    """No file is renamed into place before all are on the disk."""
+def write_whole(contents: Mapping[Path, Iterable[bytes]], for_owner: bool = False) -> None:
+    """No file is renamed into place before all are on the disk.
+
+    With `for_owner`, what root writes belongs to the owner of its folder.
+    """
     drafts: list[tuple[Path, Path]] = []
     try:
         for path, chunks in contents.items():
@@ -25,6 +29,8 @@ def write_whole(contents: Mapping[Path, Iterable[bytes]]) -> None:
             with draft.open("wb") as file:
                 if target.exists():
                     shutil.copymode(target, draft)
+                if for_owner:
+                    give_to_owner(draft)
                 file.writelines(chunks)
                 file.flush()
                 os.fsync(file.fileno())

@@ -12,9 +12,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import SQLAlchemyError
 
 from rater.errors import RaterError, StoreUnavailable
+from rater.folders import give_to_owner, make_folder
 from rater.settings import Settings
 from rater.store import schema
-from rater.store.embedded import give_to_owner, make_folder
 from rater.store.records import Entry
 from rater.store.schema import ledger, properties
 from rater.store.totals import add_to_totals
@@ -124,7 +124,7 @@ class Archive:
 
     def rows_with_number(self, prefix: str, most: int) -> list[int] | None:
         """The rows whose number starts so, or None if there are more than `most`."""
-        starts_so = ledger.c.number.between(prefix, prefix + "~")
+        starts_so = (ledger.c.number >= prefix) & (ledger.c.number <= prefix + "~")
         with self.reading() as connection:
             rows = list(
                 connection.scalars(sql.select(ledger.c.seq).where(starts_so).limit(most + 1))

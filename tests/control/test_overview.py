@@ -26,7 +26,9 @@ def test_totals_count_each_call_once_as_it_stands_now(rater):
     rater.ledger.archive.add([(item.entry, item.position, item.body) for item in twice * 2])
     rater.ledger.drain()
 
-    assert [msgspec.structs.astuple(b) for b in totals(rater, NOON, NOON + 10800, 3600)] == [
+    assert [
+        msgspec.structs.astuple(b) for b in totals(rater, [NOON + 3600 * n for n in range(4)])
+    ] == [
         (NOON, 1, 1, 0, {"EUR": eur("0.036")}),
         (NOON + 3600, 1, 0, 1, {"EUR": eur("0.30")}),
         (NOON + 7200, 0, 0, 0, {}),

@@ -5,13 +5,15 @@ import socket
 import time
 
 import pytest
+from msgspec.structs import replace
 
 from rater.control.doctor import digests_of
+from rater.logs import open_log
 from rater.store.link import complete
 from rater.store.notices import AmiStatus, Notices, ServerStatus
 from tests.support.agi_clients import ServerClient, free_port, wait_for
 from tests.support.labs import DATA
-from tests.support.raters import BEFUNKT
+from tests.support.raters import BEFUNKT, MAGENTA
 
 PARTS = {"redis", "tariffs", "spool", "archive", "server", "ami"}
 
@@ -122,7 +124,22 @@ def test_archive(doctor, rater, settings, monkeypatch):
 def test_files_of_root_in_another_users_folder(doctor, rater, settings):
     rater.add_subscriber("anna", tariff=BEFUNKT)
     os.chown(settings.data_path, 65534, 65534)
-    assert "chown -R" in doctor("archive")
+    assert "chown -R" in doctor("archive", 1)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a folder away")
+def test_what_root_makes_in_the_data_folder_is_its_owners(run, settings, tmp_path):
+    settings.data_path.mkdir()
+    os.chown(settings.data_path, 65534, 65534)
+    (tmp_path / "deck.csv").write_text("prefix,rate\n49,0.10\n")
+    (tmp_path / "ranges.csv").write_text("prefix\n0676\n")
+    run("tariff", "import", tmp_path / "deck.csv", "--id", "carrier", "--currency", "EUR")
+    run("tariff", "import-on-net", tmp_path / "ranges.csv", "--id", MAGENTA)
+    run("tariff", "index", BEFUNKT, "2023=120.3", "2024=123.8", "2025=128.2")
+    open_log(replace(settings, log_file=str(settings.data_path / "agi.log")))
+    made = list(settings.data_path.rglob("*"))
+    assert len([path for path in made if path.suffix in (".toml", ".csv", ".log")]) == 5
+    assert [path for path in made if path.stat().st_uid != 65534] == []
 
 
 def test_no_server_or_a_strange_one(doctor):

@@ -55,6 +55,14 @@ def test_a_bare_plus_in_the_url_does_not_make_a_number_local(api):
     assert quote["country"] == "CH"
 
 
+def test_a_bare_plus_in_a_subscribers_id_is_understood(api, rater):
+    rater.add_subscriber("+43660", tariff=BEFUNKT)
+    call(rater, "+43660", MOBILE, 1)
+    dial(rater, "+43660")
+    for kind in ("cdrs", "calls"):
+        assert len(api.get(f"{API}/{kind}?subscriber=+43660").json()[kind]) == 1
+
+
 def test_a_subscriber_from_start_to_end(api, anna, run):
     address = f"{API}/subscribers/anna"
     assert api.get(address).json() == json.loads(run("subscriber", "show", "anna", "--json"))
@@ -66,10 +74,11 @@ def test_a_subscriber_from_start_to_end(api, anna, run):
     assert "exists" in error_of(
         api.post(f"{API}/subscribers", json={"id": "anna", "tariff": BEFUNKT}), 409
     )
+    assert api.patch(address, json={"resume": True}).json()["rules"] == ["bar CH"]
     assert api.delete(address).status_code == 204
     assert error_of(api.get(address), 404) == "there is no subscriber anna"
     history = map(json.loads, run("history", "anna", "--json").splitlines())
-    assert [action["actor"] for action in history] == ["token:shop"] * 4
+    assert [action["actor"] for action in history] == ["token:shop"] * 5
 
 
 @pytest.mark.parametrize(
@@ -86,6 +95,11 @@ def test_a_bad_change_names_its_cause_and_changes_nothing(api, anna, rater, chan
     before = rater.subscriber("anna")
     assert cause in error_of(api.patch(f"{API}/subscribers/anna", json=change), 422)
     assert rater.subscriber("anna") == before
+
+
+def test_a_body_that_is_not_declared_as_json(api):
+    sent = api.post(f"{API}/subscribers", content="{}", headers={"Content-Type": "text/plain"})
+    assert "Content-Type: application/json" in error_of(sent, 422)
 
 
 def test_subscribers_by_pages(api, rater):
@@ -123,6 +137,7 @@ def test_usage_is_booked_once(api, anna, run):
     for wrong, cause in (
         ({"seconds": None}, "needs seconds"),
         ({"bytes": 5}, "has no bytes"),
+        ({"id": "top-up-1"}, "kept for top-ups"),
         ({"time": "soon"}, "time: "),
     ):
         assert cause in error_of(api.post(f"{API}/usage", json=record | {"id": "r2"} | wrong), 422)

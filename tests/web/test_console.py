@@ -1,6 +1,7 @@
 import html
 import re
 import time
+from datetime import datetime
 
 import pytest
 from fastapi.testclient import TestClient
@@ -10,8 +11,10 @@ from hypothesis import strategies as st
 
 from rater.control.access import Access, Role
 from rater.settings import load_settings
+from rater.tariff.catalog import SHIPPED
+from rater.times import format_time
 from rater.web.app import create_app
-from rater.web.console.charts import stacked
+from rater.web.console.charts import bar_edges, stacked
 from tests.support.agi_clients import wait_for
 from tests.support.raters import BEFUNKT, MAGENTA, MOBILE, call, dial, eur
 from tests.support.web import PASSWORD, csrf_of, log_in
@@ -79,6 +82,71 @@ def test_a_form_that_is_sent_twice_tops_up_once(admin, rater):
     for _ in range(2):
         assert "5.00 EUR" in text_of(post(admin, "/subscribers/anna/top-up", amount="5", key=key))
     assert rater.subscriber("anna").credit == eur("5")
+
+
+def test_a_suspension_that_is_ended_twice_opens_nothing(admin, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT, bar=["CH"])
+    post(admin, "/subscribers/anna/rules", bar="all")
+    button = re.search(r'name="(\w+)" value="(\w+)">End the', admin.get("/subscribers/anna").text)
+    for _ in range(2):
+        post(admin, "/subscribers/anna/rules", **{button[1]: button[2]})
+    assert rater.subscriber("anna").terms.rules == ("-CH",)
+
+
+def test_forms_of_an_old_page_undo_nobodys_change(admin, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT, name="Anna", max_call_seconds=60)
+    page = admin.get("/subscribers/anna").text
+    details = dict(re.findall(r'name="(\w+)" value="([^"]*)"', page.partition("/details")[2]))
+    rater.set_subscriber("anna", credit=eur("60"), max_calls=2)
+    post(admin, "/subscribers/anna/details", **details | {"name": "Anne", "max_call_seconds": ""})
+    assert "prepaid already" in text_of(post(admin, "/subscribers/anna/payment", credit="1"), 409)
+    anna = rater.subscriber("anna")
+    assert (anna.profile.name, anna.terms.max_call_seconds) == ("Anne", None)
+    assert (anna.credit, anna.terms.max_calls) == (eur("60"), 2)
+
+
+def test_an_amount_that_may_be_thousands_is_refused(admin, rater):
+    rater.add_subscriber("anna", tariff=BEFUNKT, credit=0)
+    refusal = text_of(post(admin, "/subscribers/anna/top-up", amount="1.000"), 422)
+    assert "write 1000 or 1.0000" in refusal
+    assert rater.subscriber("anna").credit == 0
+
+
+def test_an_account_whose_tariff_is_gone_is_shown_and_can_be_moved(admin, rater, settings):
+    settings.tariff_path.mkdir()
+    (file := settings.tariff_path / "own.toml").write_bytes(
+        (SHIPPED / f"{BEFUNKT}.toml").read_bytes()
+    )
+    rater.add_subscriber("anna", tariff="own", credit=eur("3"))
+    file.unlink()
+    assert "no tariff" in text_of(admin.get("/subscribers"))
+    assert "does not load" in text_of(post(admin, "/subscribers/anna/top-up", amount="2"))
+    assert "5.00 EUR" in text_of(post(admin, "/subscribers/anna/tariff", tariff=BEFUNKT))
+
+
+def test_a_held_record_is_charged_from_its_page_and_the_history_has_it(admin, rater, run):
+    rater.add_subscriber("anna", tariff=BEFUNKT, credit=0)
+    run("usage", "add", "anna", "--id", "r1", "--call", MOBILE, "--seconds", 60)
+    assert 'action="/subscribers/anna/retry"' in admin.get("/cdr?id=r1").text
+    rater.top_up("anna", eur("1"))
+    assert "0.85 EUR" in text_of(post(admin, "/subscribers/anna/retry"))
+    run("fee", "add", "anna", "activation")
+    run("rerate", "--subscriber", "anna", "--apply")
+    assert [action.action for action in rater.journal.latest(9, "anna")] == [
+        *("re-rate", "add fee", "charge held usage", "top-up", "add usage", "set account"),
+        "add user",
+    ]
+
+
+def test_days_begin_at_midnight_on_both_sides_of_a_clock_change(monkeypatch):
+    with monkeypatch.context() as patched:
+        patched.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        edges = bar_edges(datetime.fromisoformat("2026-03-30T10:00Z").timestamp(), 86400, 3)
+    time.tzset()
+    assert [format_time(edge)[5:13] for edge in edges] == [
+        *("03-27T23", "03-28T23", "03-29T22", "03-30T22")
+    ]
 
 
 def test_removing_needs_the_id_typed(admin, rater):

@@ -103,6 +103,7 @@ class Call(BaseModel):
     cost: Money
     reserved: Money
     currency: str
+    gross: bool
     pbx: str | None
 
 

@@ -13,7 +13,7 @@ from rater.files.usage_checks import UsageChecker
 from rater.rating.sizes import parse_size
 from rater.rating.usage import Usage
 from rater.web.api import answers
-from rater.web.api.requests import CdrQuery, UsageRecord
+from rater.web.api.requests import CdrQuery, TextInUrl, UsageRecord
 from rater.web.context import ActingRater
 
 router = APIRouter(tags=["calls"])
@@ -22,7 +22,7 @@ _MEASURES = {"call": "seconds", "incoming": "seconds", "sms": "parts", "data": "
 
 
 @router.get("/calls", response_model=answers.Calls)
-def list_calls(rater: ActingRater, subscriber: str = "") -> object:
+def list_calls(rater: ActingRater, subscriber: TextInUrl = "") -> object:
     """The running calls, with their cost so far."""
     return {"calls": rater.calls.running(subscriber or None)}
 

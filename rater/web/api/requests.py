@@ -23,7 +23,7 @@ def _with_plus(value: object) -> object:
 Amount = Annotated[str, BeforeValidator(_as_text), Field(examples=["10.00"])]
 Id = Annotated[str, Field(description="The endpoint's accountcode", examples=["anna"])]
 TariffId = Annotated[str, Field(examples=["befunkt-unlimited"])]
-NumberInUrl = Annotated[str, BeforeValidator(_with_plus)]
+TextInUrl = Annotated[str, BeforeValidator(_with_plus)]
 Moment = Annotated[str, Field(description="ISO 8601", examples=["2026-11-30T14:05:00+01:00"])]
 Period = Annotated[str, Field(description="The month in which it ends", examples=["2026-11"])]
 Size = Annotated[str, BeforeValidator(_as_text), Field(description="Bytes, or like 5MB")]
@@ -41,7 +41,7 @@ class _Request(BaseModel):
 class QuoteQuery(_Request):
     tariff: TariffId
     service: Literal["call", "incoming", "sms", "data"] = "call"
-    number: NumberInUrl = ""
+    number: TextInUrl = ""
     seconds: int = 60
     parts: int = 1
     bytes: Size = ""
@@ -65,6 +65,7 @@ class SubscriberChange(_Request):
     allow: Targets = []
     bar: Targets = []
     reset_rules: StrictBool = False
+    resume: Annotated[StrictBool, Field(description="Ends a bar of all, if there is one")] = False
     area_code: str | None = None
     max_call_seconds: StrictInt | None = None
     max_calls: StrictInt | None = None
@@ -79,7 +80,8 @@ class SubscriberChange(_Request):
         values: dict[str, Any] = parse_fields(typed, str)
         if "address" in given:
             values["address"] = self.address or ()
-        return Change(allow=self.allow, bar=self.bar, reset_rules=self.reset_rules, **values)
+        values |= self.model_dump(include={"allow", "bar", "reset_rules", "resume"})
+        return Change(**values)
 
 
 class NewSubscriber(SubscriberChange):
@@ -91,7 +93,7 @@ class NewSubscriber(SubscriberChange):
 
 class SubscriberQuery(_Request):
     search: Annotated[str, Field(description="A part of the id or the name")] = ""
-    cursor: str = ""
+    cursor: TextInUrl = ""
     limit: Limit = 100
 
 
@@ -113,14 +115,14 @@ class UsageRecord(_Request):
 
 
 class CdrQuery(_Request):
-    subscriber: Id = ""
+    subscriber: TextInUrl = ""
     since: Moment = ""
     until: Moment = ""
     period: Period = ""
     service: str = ""
     call_class: Annotated[str, Field(alias="class")] = ""
     outcome: str = ""
-    number: Annotated[NumberInUrl, Field(description="A prefix")] = ""
+    number: Annotated[TextInUrl, Field(description="A prefix")] = ""
     all_revisions: bool = False
     cursor: Annotated[str, Field(pattern=r"^[0-9]{0,18}$")] = ""
     limit: Limit = 100

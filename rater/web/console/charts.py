@@ -1,5 +1,6 @@
 """The geometry of stacked bar charts."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 
@@ -18,6 +19,16 @@ class Chart(Struct, frozen=True):
     ticks: list[str]  # from the top
     totals: dict[str, str]
     is_empty: bool
+
+
+def bar_edges(now: float, step: int, bars: int) -> list[float]:
+    """Bars of over an hour follow the local clock, so that a day is one also when that changes."""
+    offset = time.localtime(now).tm_gmtoff
+    last = (int(now) + offset) // step * step
+    on_the_clock = range(last - step * (bars - 1), last + 2 * step, step)
+    if step <= 3600:
+        return [edge - offset for edge in on_the_clock]
+    return [time.mktime((*time.gmtime(edge)[:8], -1)) for edge in on_the_clock]
 
 
 def stacked(

@@ -12,7 +12,7 @@ from rater.control import statistics
 from rater.control.statistics import Bucket
 from rater.errors import NotFound, StoreUnavailable
 from rater.money import CENT
-from rater.web.console.charts import Chart, stacked
+from rater.web.console.charts import Chart, bar_edges, stacked
 from rater.web.context import ActingRater, PostedForm, services_of
 from rater.web.pages import render
 from rater.web.words import cents, link, local_time
@@ -46,9 +46,8 @@ def overview(
     except StoreUnavailable as error:
         problem = f"{error}. The newest calls are missing here; Health says what to do."
     _, step, bars, pattern = _SPANS[span]
-    now = time.time()
-    since = now - (now + time.localtime(now).tm_gmtoff) % step - step * (bars - 1)
-    buckets = statistics.totals(rater, round(since), now, step)
+    buckets = statistics.totals(rater, bar_edges(time.time(), step, bars))
+    since = buckets[0].at
     labels = [local_time(bucket.at, pattern) for bucket in buckets]
     outcomes = ("answered", "unanswered", "refused")
     counts = {name: [getattr(bucket, name) for bucket in buckets] for name in outcomes}
@@ -60,13 +59,13 @@ def overview(
         notice="The call has ended." * ended,
         span=span,
         spans={key: name for key, (name, *_) in _SPANS.items()},
-        since=local_time(round(since), "%Y-%m-%dT%H:%M"),
+        since=local_time(since, "%Y-%m-%dT%H:%M"),
         live=live,
         calls=calls,
         most_calls=_MOST_CALLS,
         traffic=stacked(labels, counts, "{:,}".format),
         spend=_spend(labels, buckets),
-        refusals=statistics.refusals(rater, round(since)),
+        refusals=statistics.refusals(rater, since),
         alerts=statistics.alerts(rater, _MOST_ALERTS),
         checks=checks,
         checked_at=checked_at,

@@ -180,7 +180,7 @@ class Quoter:
         tariff = self.tariff
         moment = time.time() if at is None else self._moment(at)
         version = tariff.version_at(moment)
-        destination = version.classify(number, area_code)
+        destination = version.plan.classify(number, area_code, version.service_codes)
         if roaming:
             roaming = _visited(version, roaming)
             price = version.price_of("call", destination, roaming)

@@ -1,7 +1,7 @@
 """Money is a whole number of millionths inside, and a Decimal or a string outside."""
 
 import re
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 
 from rater.errors import RaterError
 
@@ -12,6 +12,9 @@ TEN_THOUSANDTH = 100
 MAX_AMOUNT = 100_000_000 * UNIT
 
 _QUANTA = [10 ** (6 - decimals) for decimals in range(7)]
+_STEPS = [Decimal(f"1E-{decimals}") for decimals in range(7)]
+# The caller's own decimal context might round.
+_EXACT = Context(MAX_PREC, Emin=-999, Emax=999, clamp=0, traps=[])
 _AMOUNT = re.compile(r"(-?)([0-9]{1,12})(?:[.,]([0-9]{1,6}))?")
 
 
@@ -41,10 +44,9 @@ def format_money(amount: int, decimals: int = 4) -> str:
 
 
 def to_decimal(amount: int, decimals: int = 4) -> Decimal:
-    """Made from text, which no decimal context can round."""
     quantum = _QUANTA[decimals]
     steps = (abs(amount) + quantum // 2) // quantum
-    return Decimal(f"{-steps if amount < 0 else steps}E-{decimals}")
+    return _EXACT.multiply(-steps if amount < 0 else steps, _STEPS[decimals])
 
 
 def split_vat(

@@ -66,6 +66,8 @@ class Plan:
         try:
             digits = dialled.removeprefix("+")
             if digits.isdigit() and digits.isascii() and dialled[0] not in self._hiding_starts:
+                if dialled[0] == "+":
+                    return self._with_calling_code(digits, "+")
                 return self._read(dialled, "", area_code, service_codes)
             hiding, number = self._tidy(dialled)
             return self._read(number, hiding, area_code, service_codes)

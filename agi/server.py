@@ -2,8 +2,10 @@
 
 import asyncio
 import resource
+import socket
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import cast
 
@@ -96,6 +98,12 @@ class Connection(asyncio.Protocol):
         if self._replied:
             if reader.acknowledged:
                 self._transport.close()
+            else:
+                # Asterisk holds its next write until this one is acknowledged, which Linux
+                # delays by 40 ms once we have replied.
+                with suppress(OSError):
+                    peer = self._transport.get_extra_info("socket")
+                    peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         elif reader.arguments is not None and self in server.idle:
             del server.idle[self]
             server.busy.add(self)

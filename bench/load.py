@@ -69,7 +69,8 @@ def search(tries: dict[str, Callable[[float], bool]], start: dict[str, float]) -
                 rate = held[name] * 1.5 or start[name]
             else:
                 rate = (held[name] * failed[name]) ** 0.5 or failed[name] / 2
-            (held if tries[name](rate) else failed)[name] = rate
+            # One stall of a shared machine would else cap the whole search.
+            (held if tries[name](rate) or tries[name](rate) else failed)[name] = rate
     return held
 
 

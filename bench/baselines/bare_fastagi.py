@@ -19,7 +19,7 @@ from rater.store.multiplexed import MultiplexedLink
 
 
 def say_yes(request):
-    verb, record, _ = request.split(b"\n")[1].split(b": ", 1)[1].split(b":")
+    verb, record, *_ = request.split(b"\n")[1].split(b": ", 1)[1].split(b":")
     if verb != b"authorize":
         return b"EXEC MSet RATER_REPLY=ok\n"
     number = b64decode(record.split(b"|")[3])[1:]

@@ -3,8 +3,9 @@ import pytest
 from agi.lab.load import LoadCall, compare_with_trunk, run_load
 from agi.lab.trunk import Ending, TrunkCall
 from agi.lab.waiting import LabError
+from bench.load import trial
 from rater.store.records import Cdr
-from tests.support.labs import BY_THE_SECOND, MOBILE, new_lab, subscriber
+from tests.support.labs import BY_THE_SECOND, MOBILE, new_lab, require_programs, subscriber
 
 
 def test_each_call_gets_its_own_status_and_talk_time():
@@ -51,3 +52,8 @@ def test_the_comparison_finds_each_kind_of_error():
     assert [call.number for call in found.missing] == ["2"]
     assert [cdr.dialled for cdr in found.doubled] == ["3", "6"]
     assert [cdr.dialled for _, cdr in found.mistimed] == ["4", "5"]
+
+
+def test_the_comparisons_yes_server_understands_the_dialplan():
+    require_programs()
+    assert trial("yes", rate=5, seconds=1).clean

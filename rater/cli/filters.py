@@ -1,34 +1,13 @@
 """The options that choose CDRs."""
 
-from enum import StrEnum
 from typing import Annotated
 
 import typer
-from msgspec.structs import replace
 
-from rater.control.cdrs import choose_cdrs
+from rater.control.cdrs import Outcomes, Services, choose_cdrs
 from rater.control.rater import Rater
 from rater.numbering import CallClass
 from rater.store.filters import CdrFilter
-
-
-class Outcomes(StrEnum):
-    ANSWERED = "answered"
-    UNANSWERED = "unanswered"
-    REFUSED = "refused"
-    CHARGED = "charged"
-    HELD = "held"
-
-
-class Services(StrEnum):
-    CALL = "call"
-    INCOMING = "incoming"
-    SMS = "sms"
-    DATA = "data"
-    PRESENCE = "presence"
-    SURCHARGE = "surcharge"
-    FEE = "fee"
-
 
 Subscriber = Annotated[str | None, typer.Option(metavar="ID", help="Only this one's.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Started at or after this.")]
@@ -59,4 +38,4 @@ def cdr_filter(
 ) -> CdrFilter:
     typed = {"subscriber": subscriber, "since": since, "until": until, "period": period}
     typed |= {"class": call_class, "outcome": outcome, "service": service, "number": number}
-    return replace(choose_cdrs(rater, typed), all_revisions=all_revisions)
+    return choose_cdrs(rater, typed, all_revisions=all_revisions)

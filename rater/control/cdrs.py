@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import tzinfo
-from typing import get_args
+from enum import StrEnum
 
 import sqlalchemy as sql
 
@@ -13,28 +13,50 @@ from rater.numbering import CallClass
 from rater.spreadsheet import printable
 from rater.store.archive import decode_entry
 from rater.store.filters import CdrFilter
-from rater.store.records import Cdr, Outcome
+from rater.store.records import Cdr
 from rater.store.schema import ledger
 from rater.times import parse_time
 
+
+class Outcomes(StrEnum):
+    ANSWERED = "answered"
+    UNANSWERED = "unanswered"
+    REFUSED = "refused"
+    CHARGED = "charged"
+    HELD = "held"
+
+
+class Services(StrEnum):
+    CALL = "call"
+    INCOMING = "incoming"
+    SMS = "sms"
+    DATA = "data"
+    PRESENCE = "presence"
+    SURCHARGE = "surcharge"
+    FEE = "fee"
+
+
 CHOICES: dict[str, tuple[str, ...]] = {
-    "service": ("call", "incoming", "sms", "data", "presence", "surcharge", "fee"),
+    "service": tuple(Services),
     "class": tuple(CallClass),
-    "outcome": get_args(Outcome),
+    "outcome": tuple(Outcomes),
 }
 _ROWS_AHEAD = 5000
 
 
 def choose_cdrs(
-    rater: Rater, typed: Mapping[str, str | None], zone: tzinfo | None = None
+    rater: Rater,
+    typed: Mapping[str, str | None],
+    zone: tzinfo | None = None,
+    all_revisions: bool = False,
 ) -> CdrFilter:
-    """An empty field chooses all. Times with no offset are local to `zone`, or to this machine."""
+    """An absent field chooses all. Times with no offset are local to `zone`, or to this machine."""
     given = {name: str(text) for name, text in typed.items() if text}
     for name, choices in CHOICES.items():
         if name in given and given[name] not in choices:
             raise RaterError(f"{given[name][:40]!r} is no {name}; use {', '.join(choices)}")
-    period, number = given.get("period"), given.get("number")
-    if period and not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", period):
+    period, number = typed.get("period"), given.get("number")
+    if period is not None and not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", period):
         raise RaterError(f"{period[:40]!r} is not a period; write it like 2026-11")
     since, until = (parse_time(given[n], zone) if n in given else None for n in ("since", "until"))
     return CdrFilter(
@@ -46,7 +68,7 @@ def choose_cdrs(
         call_class=given.get("class"),
         outcome=given.get("outcome"),
         number=number and rater.core.plan.normalise_prefix(number),
-        all_revisions="all_revisions" in given,
+        all_revisions=all_revisions,
     )
 
 

@@ -37,3 +37,7 @@ def test_pages_miss_nothing_among_calls_of_the_same_instant(rater):
         cdrs, after = rater.ledger.page(CdrFilter(), 3, after)
         seen += cdrs
     assert (seen, after) == (list(rater.cdrs()), None)
+
+
+def test_an_empty_period_does_not_choose_all(run):
+    assert "is not a period" in run("cdr", "list", "--period", "", status=1)

@@ -70,7 +70,7 @@ def list_cdrs(rater: ActingRater, asked: Annotated[CdrQuery, Query()]) -> object
     A correction comes later, with the same `call_id` and a higher `revision`.
     """
     typed = {name: str(value) for name, value in asked.model_dump(by_alias=True).items() if value}
-    chosen = choose_cdrs(rater, typed, UTC)
+    chosen = choose_cdrs(rater, typed, UTC, asked.all_revisions)
     cdrs, cursor, more = booked_after(rater, chosen, int(asked.cursor or 0), asked.limit)
     return {"cdrs": [cdr.to_dict() for cdr in cdrs], "cursor": str(cursor), "more": more}
 

@@ -1,5 +1,6 @@
 """`rater cdr`."""
 
+import time
 from collections.abc import Iterable
 from typing import Annotated
 
@@ -18,10 +19,13 @@ from rater.cli.filters import (
     cdr_filter,
 )
 from rater.cli.output import JsonFlag, print_fields, print_json, print_table, printable
+from rater.cli.progress import progress_bar
 from rater.cli.session import open_rater
 from rater.control.cdrs import revisions_of
+from rater.control.erasure import erase_numbers
 from rater.control.explain import explain_cdr
 from rater.money import format_money
+from rater.rating.words import counted
 from rater.store.records import Cdr
 from rater.times import format_time
 
@@ -104,6 +108,23 @@ def show(call_id: str, json: JsonFlag = False) -> None:
     """Explain why a call cost what it did, or why it was refused."""
     with open_rater() as rater:
         print_cdr(revisions_of(rater, call_id)[-1], json)
+
+
+@app.command()
+def erase(
+    days: Annotated[
+        int | None, typer.Option(min=1, max=36500, help="Default: the setting keep_numbers_days.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count them.")] = False,
+) -> None:
+    """Erase the numbers of CDRs older than so many days, for good. The amounts stay."""
+    with open_rater() as rater:
+        if not (days := days or rater.settings.keep_numbers_days):
+            print("Nothing is erased, because neither keep_numbers_days nor --days is set.")
+            return
+        with progress_bar("Erasing", None) as progress:
+            count = erase_numbers(rater, time.time() - days * 86400, dry_run, progress)
+    print(f"{'Would erase' if dry_run else 'Erased'} the numbers of {counted(count, 'CDR')}.")
 
 
 def print_cdr(cdr: Cdr, json: bool = False) -> None:

@@ -40,7 +40,7 @@ _SUBCOMMANDS = {
         "import-roaming-zones": "imports.roaming_zones",
     },
     "subscriber": {"import": "imports.subscribers"},
-    "cdr": {"export": "export.export", "rate": "master.rate", "erase": "operations.erase"},
+    "cdr": {"export": "export.export", "rate": "master.rate"},
 }
 
 

@@ -1,20 +1,16 @@
-"""`rater audit`, `backup`, `restore`, `doctor` and `cdr erase`."""
+"""`rater audit`, `backup`, `restore` and `doctor`."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rater.cli.output import JsonFlag, print_json, print_table, printable
-from rater.cli.progress import progress_bar
 from rater.cli.session import open_rater
 from rater.control import backup as backups
 from rater.control.audit import Audit
 from rater.control.doctor import Check, examine
-from rater.control.erasure import erase_numbers
 from rater.errors import RaterError
-from rater.rating.words import counted
 
 
 def audit(json: JsonFlag = False) -> None:
@@ -48,22 +44,6 @@ def restore(
         count = backups.restore(rater, file)
         rater.journal.record("restore", "archive", f"{count} subscribers")
     print(f"Restored {count} subscribers.")
-
-
-def erase(
-    days: Annotated[
-        int | None, typer.Option(min=1, max=36500, help="Default: the setting keep_numbers_days.")
-    ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count them.")] = False,
-) -> None:
-    """Erase the numbers of CDRs older than so many days, for good. The amounts stay."""
-    with open_rater() as rater:
-        if not (days := days or rater.settings.keep_numbers_days):
-            print("Nothing is erased, because neither keep_numbers_days nor --days is set.")
-            return
-        with progress_bar("Erasing", None) as progress:
-            count = erase_numbers(rater, time.time() - days * 86400, dry_run, progress)
-    print(f"{'Would erase' if dry_run else 'Erased'} the numbers of {counted(count, 'CDR')}.")
 
 
 def doctor(json: JsonFlag = False) -> None:

@@ -13,6 +13,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from agi.keeper import server_name
 from agi.metrics import Tally
 from agi.processes import accept_signals
 from agi.server import Peers
@@ -27,8 +28,8 @@ _PATIENCE_SECONDS = 3
 
 
 class _Readings(Collector):
-    def __init__(self, settings: Settings, tally: Tally, server_name: str) -> None:
-        self._settings, self._tally, self._server_name = settings, tally, server_name
+    def __init__(self, settings: Settings, tally: Tally) -> None:
+        self._settings, self._tally = settings, tally
         self._live = Ledger(settings, 2 * settings.redis_timeout).live
 
     def collect(self) -> Iterator[Metric]:
@@ -49,7 +50,7 @@ class _Readings(Collector):
         ):
             yield GaugeMetricFamily(f"callrater_{name}", meaning, value)
         for server in notices.servers():
-            if server.name == self._server_name:
+            if server.name == server_name(self._settings):
                 bad_files = len(server.tariff_errors)
                 yield GaugeMetricFamily("callrater_tariff_errors", "Bad tariff files", bad_files)
                 ami = GaugeMetricFamily("callrater_ami_up", "Whether AMI works", labels=["pbx"])
@@ -58,9 +59,9 @@ class _Readings(Collector):
                 yield ami
 
 
-def export(settings: Settings, listener: socket.socket, tally: Tally, server_name: str) -> None:
+def export(settings: Settings, listener: socket.socket, tally: Tally) -> None:
     registry, peers = CollectorRegistry(), Peers(settings.allowed_peers)
-    registry.register(_Readings(settings, tally, server_name))
+    registry.register(_Readings(settings, tally))
 
     class Handler(BaseHTTPRequestHandler):
         timeout = _PATIENCE_SECONDS

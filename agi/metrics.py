@@ -10,11 +10,12 @@ from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily, M
 
 from agi.causes import CAUSES
 from agi.handlers import Reply
+from agi.main import REQUESTS
 from rater.numbering import CallClass
 
 Observer = Callable[[str, Reply, float], None]
 
-_REQUESTS = ("authorize", "message", "answer", "hangup", "spooled", "other")
+_REQUESTS = (*REQUESTS, "other")
 _BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 _VERDICTS = list(product(("", *map(str, CallClass)), ("", *CAUSES, "other")))
 _KEYS: list[tuple[object, ...]] = [

@@ -11,7 +11,7 @@ import uvloop
 
 from agi.exporter import export
 from agi.handlers import alert_line
-from agi.keeper import keep, server_name
+from agi.keeper import keep
 from agi.metrics import Observer, Tally
 from agi.processes import Job, Processes, Pulse, accept_signals
 from agi.server import Peers, Server
@@ -61,12 +61,12 @@ def serve(settings: Settings) -> None:
         keep(settings, reloader)
 
     def worker(number: int, pulse: Pulse) -> None:
-        observers = [tally.observer(number)] if scrapes else []
-        uvloop.run(_work(settings, listener, reloader, pulse, observers))
+        observe = tally.observer(number) if scrapes else None
+        uvloop.run(_work(settings, listener, reloader, pulse, observe))
 
     def exporter(scrapes: socket.socket, _pulse: Pulse) -> None:
         listener.close()
-        export(settings, scrapes, tally, server_name(settings))
+        export(settings, scrapes, tally)
 
     tally = Tally(settings.workers)
     jobs: list[Job] = [keeper, *(partial(worker, number) for number in range(settings.workers))]
@@ -111,7 +111,7 @@ async def _work(
     listener: socket.socket,
     reloader: TariffReloader,
     pulse: Pulse,
-    observers: list[Observer],
+    observe: Observer | None,
 ) -> None:
     log, ledger = open_log(settings), Ledger(settings)
 
@@ -129,8 +129,7 @@ async def _work(
     core = Core(settings, _link(settings), trace)
     core.catalog = reloader.catalog
     core.on_alert = lambda entry: alert_line(entry).write_to(log)
-    server, loop, stop = Server(core, log), asyncio.get_running_loop(), asyncio.Event()
-    server.observers += observers
+    server, loop, stop = Server(core, log, observe), asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
     loop.add_signal_handler(signal.SIGHUP, reloader.request)

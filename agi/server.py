@@ -4,14 +4,15 @@ import asyncio
 import resource
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import cast
 
 from structlog.typing import FilteringBoundLogger
 
-from agi.handlers import Reply, handle, set_command
+from agi.handlers import handle, set_command
+from agi.metrics import Observer
 from agi.reader import BadRequest, RequestReader
 from rater.control.core import Core
 from rater.errors import RaterError
@@ -41,11 +42,11 @@ class Peers:
 
 
 class Server:
-    def __init__(self, core: Core, log: FilteringBoundLogger) -> None:
+    def __init__(self, core: Core, log: FilteringBoundLogger, observe: Observer | None) -> None:
         self.core = core
         self.log = log
         self.peers = Peers(core.settings.allowed_peers)
-        self.observers: list[Callable[[str, Reply, float], None]] = []
+        self.observe = observe
         # Those that wait for the peer, oldest first, and those whose request is being handled.
         self.idle: dict[Connection, None] = {}
         self.busy: set[Connection] = set()
@@ -132,5 +133,5 @@ class Connection(asyncio.Protocol):
                 self._transport.close()
         seconds = time.perf_counter() - received_at
         reply.write_to(server.log)
-        for observe in server.observers:
-            observe("".join(arguments[:1]), reply, seconds)
+        if server.observe:
+            server.observe("".join(arguments[:1]), reply, seconds)

@@ -180,6 +180,7 @@ class Quoter:
         tariff = self.tariff
         moment = time.time() if at is None else self._moment(at)
         version = tariff.version_at(moment)
+        # `version.classify` written out, since one more call shows in the benchmark.
         destination = version.plan.classify(number, area_code, version.service_codes)
         if roaming:
             roaming = _visited(version, roaming)

@@ -73,7 +73,7 @@ class Phone:
 
     def wait_until_answered(self) -> None:
         def answered() -> bool:
-            ended = not self._part.running
+            ended = self.has_ended
             if self._status() == 200 or self._received("ACK "):
                 return True
             if ended:
@@ -103,7 +103,7 @@ class Phone:
     def wait(self, seconds: float = PATIENCE_SECONDS) -> Outcome:
         """Waits for the call to end."""
         if self._outcome is None:
-            wait_for(lambda: not self._part.running, "the call to end", seconds)
+            wait_for(lambda: self.has_ended, "the call to end", seconds)
             if not (received := self._received("")):
                 raise self._part.failure("heard nothing from Asterisk")
             cause = re.search(r"^Reason: Q\.850;cause=(\d+)", received[-1], re.M)
@@ -141,7 +141,7 @@ class Phone:
             earlier = len(self._statuses("REFER"))
             self._cue("REFER", f"Refer-To: <{target}>")
             wait_for(
-                lambda: self._statuses("REFER")[earlier:] or not self._part.running,
+                lambda: self._statuses("REFER")[earlier:] or self.has_ended,
                 "a response to the transfer",
             )
             status = next(iter(self._statuses("REFER")[earlier:]), None)

@@ -37,11 +37,7 @@ _UNKNOWN: tuple[Level, str, str] = ("warning", "its state is kept in Redis", "Me
 
 def digests_of(catalog: Catalog) -> dict[str, str]:
     """What a process rates by, to compare with another's."""
-    digests = {}
-    for tariff_id in catalog.ids():
-        with suppress(RaterError):
-            digests[tariff_id] = " ".join(v.label for v in catalog.get(tariff_id).versions)
-    return digests
+    return {tariff.id: " ".join(v.label for v in tariff.versions) for tariff in catalog.all()[0]}
 
 
 def spool_backlog(settings: Settings, notices: Notices | None) -> int:

@@ -1,8 +1,6 @@
 """Usage at chosen times, and invoices as their JSON."""
 
 import json
-import os
-import shutil
 import subprocess
 from contextlib import contextmanager
 from datetime import date
@@ -11,13 +9,12 @@ from types import SimpleNamespace
 from unittest.mock import patch
 from zoneinfo import ZoneInfo
 
-import pytest
-
 from rater.billing.forms import render
 from rater.billing.invoices import make_invoice
 from rater.rating.usage import Usage
 from rater.times import parse_time
 from tests.support.raters import MOBILE
+from tests.support.tools import tool
 
 LONG_AGO = date(2025, 1, 1)
 _ids = count(1)
@@ -59,8 +56,7 @@ def accounts_changed_on(day):
 
 
 def pdf_pages(content):
-    if not shutil.which("pdftotext"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("poppler-utils is not installed")
-    done = subprocess.run(["pdftotext", "-layout", "-", "-"], input=content, capture_output=True)
+    command = [tool("pdftotext"), "-layout", "-", "-"]
+    done = subprocess.run(command, input=content, capture_output=True)
     assert done.returncode == 0, done.stderr
     return [" ".join(page.split()) for page in done.stdout.decode().split("\f")[:-1]]
